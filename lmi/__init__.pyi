@@ -1,0 +1,2 @@
+from .errors import CertificationError as CertificationError
+from .errors import InputError as InputError

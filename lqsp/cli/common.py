@@ -1,0 +1,116 @@
+"""What all commands share: the output options, the progress bar, and how a result is shown."""
+
+import json
+import math
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import Progress as ProgressBar
+from rich.table import Table as TerminalTable
+from rich.text import Text
+
+from lqsp.errors import InputError
+from lqsp.io.writing import check_destination
+
+if TYPE_CHECKING:
+    from lqsp._resources import Progress
+    from lqsp.reporting.document import Report, Table
+
+OutputOption = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write a report: .html, or .md for Markdown."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+SeedOption = Annotated[int, typer.Option("--seed", min=0, help="Seed of all random numbers.")]
+TimeLimitOption = Annotated[
+    float, typer.Option("--time-limit", metavar="SECONDS", help="Stop the computation after this long.")
+]
+
+
+def check_output(output: Path | None, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuse an unusable ``-o`` before the work starts."""
+    if output is None:
+        return
+    check_destination(output, inputs)
+    if output.suffix.lower() not in (".html", ".htm", ".md", ".markdown"):
+        raise InputError(f"cannot tell the report format of {output}; end its name in .html or .md")
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator["Progress"]:
+    """A progress callback that draws a bar on standard error, if that is a terminal."""
+    with ProgressBar(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task(description, total=1.0)
+        yield lambda share: bar.update(task, completed=share)
+
+
+def present(
+    *,
+    answer: str,
+    table: "Table",
+    payload: Mapping[str, Any],
+    report: Callable[[], "Report"],
+    output: Path | None,
+    as_json: bool,
+    inputs: Sequence[str | Path] = (),
+    notes: Sequence[str] = (),
+) -> None:
+    """Write the report if one was asked for; print ``payload`` as JSON, or else the notes, table and answer."""
+    if output is not None:
+        from lqsp.reporting.output import write_report
+
+        document = report()
+        command = shlex.join(["lqsp", *sys.argv[1:]])
+        write_report(replace(document, inputs={"Command": command, **document.inputs}), output, inputs)
+    if as_json:
+        typer.echo(json.dumps(_plain(payload), indent=2, allow_nan=False))
+        return
+    # A pipe has no width, and folded cells would defeat grep.
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
+    for note in notes:
+        console.print(_literal(note), soft_wrap=True)
+    console.print(_terminal_table(table))
+    console.print(_literal(answer), soft_wrap=True)
+    if output is not None:
+        console.print(_literal(f"Report written to {output}"), soft_wrap=True)
+
+
+def printable(text: str) -> str:
+    """``text`` without the control characters that a terminal would obey."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def _literal(text: str) -> Text:
+    return Text(printable(text))
+
+
+def _terminal_table(table: "Table") -> TerminalTable:
+    from lqsp._display import format_value
+
+    shown = TerminalTable(box=box.SIMPLE_HEAD)
+    for column in table.columns:
+        shown.add_column(_literal(column), overflow="fold")
+    for row in table.rows:
+        shown.add_row(*(_literal(format_value(cell)) for cell in row))
+    return shown
+
+
+def _plain(value: Any) -> Any:
+    """``value`` in JSON's types. JSON has no NaN or infinity, so they become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, complex):
+        return [_plain(value.real), _plain(value.imag)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

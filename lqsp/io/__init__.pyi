@@ -1,0 +1,1 @@
+from .writing import write_atomically as write_atomically

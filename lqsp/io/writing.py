@@ -1,0 +1,46 @@
+"""Write files whole or not at all, and never over an input."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+from lqsp.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """Refuse an output path that cannot be written or that is one of ``inputs``, before any work is done."""
+    target = Path(path)
+    try:
+        if target.is_dir():
+            raise InputError(f"{target} is a folder; name a file to write")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{target} is not an ordinary file; name a file to write")
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {target}: the folder {target.parent} does not exist")
+        if target.exists() and any(Path(source).exists() and target.samefile(source) for source in inputs):
+            raise InputError(f"{target} is an input and would be overwritten; choose another output file")
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+    return target
+
+
+def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
+    """Replace ``path`` with ``content`` (text as UTF-8) in one step, unless it is one of ``inputs``."""
+    target = check_destination(path, inputs).resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Problem data, its validation, exact optima and graphs."""
