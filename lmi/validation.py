@@ -1,0 +1,137 @@
+"""Turn what users pass into checked floats and arrays, or say what is wrong with it."""
+
+import difflib
+import operator
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from lmi.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+Sparse: TypeAlias = Any
+"""A ``scipy.sparse.csr_array``."""
+Matrix: TypeAlias = Any
+"""A 2-D array or a ``scipy.sparse.csr_array``."""
+
+
+def as_array(value: Any, name: str, *, infinite: bool = False) -> Array:
+    """A dense, real copy of ``value`` with no NaN, and no infinity unless ``infinite``."""
+    try:
+        raw = value.toarray() if sp.issparse(value) else np.asarray(value)
+        if raw.dtype.kind in "USMm" or value is None:
+            raise TypeError
+        imaginary = raw.dtype.kind == "c" and bool(np.any(raw.imag))
+        array = np.array(raw.real if raw.dtype.kind == "c" else raw, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numbers, in rows of equal length") from None
+    if imaginary:
+        raise InputError(f"{name} has complex entries; it must be real")
+    bad = np.isnan(array) if infinite else ~np.isfinite(array)
+    if bad.any():
+        index = tuple(int(i) for i in np.argwhere(bad)[0])
+        place = f"{name}[{', '.join(map(str, index))}]" if index else name
+        raise InputError(f"{place} is {'NaN' if np.isnan(array[index]) else 'infinite'}; it must be finite")
+    return array
+
+
+def as_number(value: Any, name: str) -> float:
+    """One finite real number."""
+    array = as_array(value, name)
+    if array.size != 1:
+        raise InputError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array.item())
+
+
+def as_positive(value: Any, name: str, *, zero: bool = False) -> float:
+    """One number above zero, or at it if ``zero``."""
+    number = as_number(value, name)
+    if number < 0 or (number == 0 and not zero):
+        raise InputError(f"{name} must be {'zero or ' if zero else ''}positive, not {number:g}")
+    return number
+
+
+def as_count(value: Any, name: str, *, least: int = 1) -> int:
+    """A whole number, ``least`` or more."""
+    try:
+        count = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} must be a whole number, not {value!r}") from None
+    if count < least:
+        raise InputError(f"{name} must be at least {least}, not {count}")
+    return count
+
+
+def as_vector(value: Any, name: str, size: int | None = None, *, infinite: bool = False) -> Array:
+    """A 1-D array. A row or a column counts as one, and a scalar is repeated to ``size``."""
+    array = as_array(value, name, infinite=infinite)
+    if array.ndim == 0 and size is not None:
+        return np.full(size, float(array))
+    if sum(length != 1 for length in array.shape) > 1:
+        raise InputError(f"{name} must be a vector, not an array of shape {array.shape}")
+    if size is not None and array.size != size:
+        raise InputError(f"{name} has {array.size} entries; expected {size}")
+    return array.ravel()
+
+
+def as_positive_vector(value: Any, name: str, size: int | None = None) -> Array:
+    """A vector whose entries are all above zero."""
+    vector = as_vector(value, name, size)
+    if np.any(vector <= 0):
+        index = int(np.argmax(vector <= 0))
+        place = name if np.ndim(value) == 0 else f"{name}[{index}]"
+        raise InputError(f"{place} must be positive, not {vector[index]:g}")
+    return vector
+
+
+def as_matrix(value: Any, name: str, rows: int | None = None, columns: int | None = None) -> Matrix:
+    """A 2-D matrix that stays sparse if it was. A 1-D input is one row."""
+    if sp.issparse(value):
+        matrix = sp.csr_array(value.reshape(1, -1) if value.ndim == 1 else value, copy=True)
+        matrix.data = as_array(matrix.data, f"{name}'s stored values")
+        matrix.sum_duplicates()
+    else:
+        matrix = np.atleast_2d(as_array(value, name))
+    if matrix.ndim != 2:
+        raise InputError(f"{name} must be a matrix, not an array of shape {matrix.shape}")
+    for expected, found, what in zip((rows, columns), matrix.shape, ("rows", "columns"), strict=True):
+        if expected is not None and found != expected:
+            raise InputError(f"{name} has shape {matrix.shape}; expected {expected} {what}")
+    return matrix
+
+
+def to_dense(matrix: Matrix) -> Array:
+    """``matrix`` as a NumPy array."""
+    return matrix.toarray() if sp.issparse(matrix) else np.asarray(matrix, dtype=float)
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about a misspelt ``word``: the closest choice, or all of them."""
+    known = list(choices)
+    by_lower = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(word.strip().lower(), by_lower, n=1)
+    return f"did you mean {by_lower[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
+
+
+def as_choice(value: Any, name: str, choices: Iterable[str]) -> str:
+    """One of ``choices``, whatever its letter case and with ``_`` standing for ``-``."""
+    known = list(choices)
+    for choice in known:
+        if str(value).strip().lower().replace("_", "-") == choice.lower().replace("_", "-"):
+            return choice
+    raise InputError(f"unknown {name} {value!r}; {suggestion(str(value), known)}")
+
+
+def as_interval(value: Any, name: str) -> tuple[float, float]:
+    """A pair 0 < low ≤ high."""
+    if np.ndim(value) == 0:
+        raise InputError(f"{name} must be a pair (low, high)")
+    low, high = as_vector(value, name, 2).tolist()
+    if low > high:
+        raise InputError(f"{name} [{low:g}, {high:g}] is empty: its lower end is above its upper end")
+    if low <= 0:
+        raise InputError(f"{name} [{low:g}, {high:g}] must be positive")
+    return low, high
