@@ -14,3 +14,32 @@ from .errors import SpecificationError as SpecificationError
 from .errors import UnstableSystemError as UnstableSystemError
 
 __version__: str
+from .linear.allocation import ResourceAllocation as ResourceAllocation
+from .linear.closed_forms import closed_form as closed_form
+from .linear.closed_forms import h2_upper_bound as h2_upper_bound
+from .linear.closed_forms import h2_limit as h2_limit
+from .linear.delay import delay_margin as delay_margin
+from .linear.delay import simulate_delay as simulate_delay
+from .linear.design_rules import sufficient_rho as sufficient_rho
+from .linear.design_rules import sufficient_time_constant as sufficient_time_constant
+from .linear.dual import DistributedDual as DistributedDual
+from .linear.dual import DualAscent as DualAscent
+from .linear.feedback import auxiliary_feedback as auxiliary_feedback
+from .linear.gramian_solver import gramian as gramian
+from .linear.gramian_solver import gramians as gramians
+from .linear.links import suggest_links as suggest_links
+from .linear.modes import decay_rate as decay_rate
+from .linear.norms import h2 as h2
+from .linear.peak_gain import hinf as hinf
+from .linear.saddle_point import SaddlePoint as SaddlePoint
+from .linear.sampling import euler as euler
+from .linear.sampling import max_step as max_step
+from .linear.sampling import simulate_euler as simulate_euler
+from .linear.simulation import simulate_noise as simulate_noise
+from .linear.sweeps import sweep as sweep
+from .linear.tuning import tune as tune
+from .linear.tuning import regularization_bias as regularization_bias
+from .linear.realization import state_space as state_space
+from .problems.qp import QP as QP
+from .linear.nonquadratic import gradient_loop as gradient_loop
+from .problems.programs import Program as Program

@@ -1,9 +1,15 @@
-"""Progress reports and the memory guard shared by all long computations."""
+"""Progress reports, the memory guard and the thread limit shared by all long computations."""
 
-from collections.abc import Callable
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import psutil
+from threadpoolctl import ThreadpoolController
 
 from lqsp.errors import SizeError
 
@@ -11,6 +17,8 @@ Progress = Callable[[float], None]
 """Called now and then with the share of the work done, from 0 to 1."""
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_THREADS_PAY_FROM = 800
+_thread_limit = threading.Lock()
 
 
 def available_memory() -> float:
@@ -33,3 +41,26 @@ def require_memory(size: float, work: str, alternative: str) -> None:
             f"{work} needs about {size / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free; "
             f"{alternative}"
         )
+
+
+@contextmanager
+def blas_threads_for(size: int) -> Iterator[None]:
+    """Use one BLAS thread on small matrices.
+
+    NumPy, SciPy and slycot each bring a thread pool, and on small work the idle pools spin against the busy
+    one, which costs a factor of up to five.
+    """
+    if size >= _THREADS_PAY_FROM or not _thread_limit.acquire(blocking=False):
+        yield
+        return
+    try:
+        with _thread_pools("scipy.linalg" in sys.modules, "slycot" in sys.modules).limit(limits=1):
+            yield
+    finally:
+        _thread_limit.release()
+
+
+@cache
+def _thread_pools(*loaded: bool) -> Any:
+    """Finding the pools takes milliseconds, so it is repeated only when another library has loaded."""
+    return ThreadpoolController().select(user_api="blas")

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from lqsp._display import Summarised
 from lqsp._resources import require_memory
 from lqsp.errors import InputError
-from lqsp.problems.validation import Array, Sparse, as_array, as_choice, as_positive_vector
+from lmi.validation import Array, Sparse, as_array, as_choice, as_positive_vector
 
 GRAPH_NAMES = ("path", "ring", "star", "complete")
 

@@ -1,0 +1,66 @@
+"""The H2 norm along a range of one parameter."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lqsp._display import Summarised
+from lqsp._parallel import map_in_order
+from lqsp._resources import Progress
+from lqsp.linear.modal import ModalCovariance
+from lqsp.linear.model import require_model
+from lqsp.linear.norms import DENSE_STATES, METHODS, H2Norm, h2, modal_norm
+from lmi.validation import Array, as_choice, as_vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Summarised):
+    """The ``norms`` of the model called ``name``, at the ``values`` of ``parameter``."""
+
+    name: str
+    parameter: str
+    values: Array
+    norms: Sequence[H2Norm]
+
+    @property
+    def squared(self) -> Array:
+        """The squared norms."""
+        return np.array([norm.squared for norm in self.norms])
+
+    def summary(self) -> dict[str, object]:
+        return {"model": self.name, self.parameter: self.values, "squared": self.squared}
+
+
+def sweep(
+    model: Any,
+    values: Any,
+    parameter: str = "rho",
+    *,
+    method: str = "auto",
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sweep:
+    """`h2` of ``model`` at each of the ``values`` of ``parameter``.
+
+    ``method`` and ``options`` are those of `h2`. Any ``concurrent.futures`` executor may share the work, and
+    the results do not depend on its number of workers.
+    """
+    require_model(model)
+    method = as_choice(method, "method", METHODS)
+    points = as_vector(values, "values")
+    models = [model.with_parameters(**{parameter: float(point)}) for point in points]
+    shared = None
+    if parameter == "rho" and ModalCovariance.suits(model):
+        prefers_dense = method == "auto" and model.states <= DENSE_STATES and np.ptp(model.qp.diagonal) > 0
+        shared = ModalCovariance(model) if method == "gramian" or prefers_dense else None
+    norms = map_in_order(partial(_norm, shared, method, options), models, executor, progress)
+    return Sweep(model.name, parameter, points, norms)
+
+
+def _norm(shared: ModalCovariance | None, method: str, options: dict[str, Any], model: Any) -> H2Norm:
+    return (shared and modal_norm(shared, model.rho)) or h2(model, method, **options)

@@ -1,0 +1,80 @@
+"""Linear and convex quadratic programs with ranges and bounds, as files state them."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmi.validation import Array, as_matrix, as_number, as_vector
+from lqsp._display import Summarised
+from lqsp.errors import InputError
+from lqsp.problems.qp import QP, as_hessian
+
+
+class Program(Summarised):
+    """Minimise ½ xᵀQx + cᵀx + offset subject to row_lower ≤ A x ≤ row_upper and lower ≤ x ≤ upper.
+
+    Limits may be infinite, and are so by default. With ``maximize``, the objective must be concave; it is stored
+    negated, and `objective` gives it back with the original sign.
+    """
+
+    def __init__(
+        self,
+        c: Any,
+        A: Any = None,
+        row_lower: Any = -np.inf,
+        row_upper: Any = np.inf,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        *,
+        Q: Any = None,
+        offset: float = 0.0,
+        maximize: bool = False,
+        name: str = "",
+    ) -> None:
+        self.sign, self.name = -1.0 if maximize else 1.0, name
+        self.c = self.sign * as_vector(c, "c")
+        size = len(self.c)
+        if size == 0:
+            raise InputError("the problem has no variables")
+        if Q is not None and maximize:
+            Q = -as_matrix(Q, "Q") if np.ndim(Q) == 2 else -as_vector(Q, "Q")
+        self.Q = sp.csr_array(as_hessian(np.zeros(size) if Q is None else Q, "Q", size))
+        self.Q.eliminate_zeros()
+        self.A = sp.csr_array((0, size) if A is None else as_matrix(A, "A", columns=size))
+        self.offset = self.sign * as_number(offset, "offset")
+        self.row_lower, self.row_upper = _limits(row_lower, row_upper, "row_", self.A.shape[0])
+        self.lower, self.upper = _limits(lower, upper, "", size)
+
+    def objective(self, x: Array) -> float:
+        """The objective at ``x``, with its constant and its original sign."""
+        return self.sign * float(x @ (self.Q @ x) / 2 + self.c @ x + self.offset)
+
+    def violation(self, x: Array) -> float:
+        """The largest violation of a limit, each relative to one plus that limit."""
+        values = np.concatenate([self.A @ x, x])
+        nearest = np.clip(values, np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper))
+        return float(np.max(np.abs(values - nearest) / (1 + np.abs(nearest))))
+
+    def to_qp(self) -> QP:
+        """The same problem as a `QP`, if its only constraints are equalities."""
+        limited = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+        equal = self.row_lower == self.row_upper
+        others = int(np.sum(limited & ~equal) + np.sum(np.isfinite(self.lower) | np.isfinite(self.upper)))
+        if others:
+            raise InputError(
+                f"the problem has {others} inequality constraints or bounds, and H2 analysis needs equalities "
+                "only; `lqsp solve` solves it"
+            )
+        return QP(self.Q, self.A[np.flatnonzero(equal)], self.c, self.row_lower[equal])
+
+    def summary(self) -> dict[str, object]:
+        return {"variables": len(self.c), "rows": self.A.shape[0], "kind": "QP" if self.Q.nnz else "LP"}
+
+
+def _limits(lower: Any, upper: Any, prefix: str, size: int) -> tuple[Array, Array]:
+    low = as_vector(lower, f"{prefix}lower", size, infinite=True)
+    high = as_vector(upper, f"{prefix}upper", size, infinite=True)
+    if np.any(low == np.inf) or np.any(high == -np.inf):
+        raise InputError(f"{prefix}lower cannot be +∞, nor {prefix}upper −∞")
+    return low, high

@@ -1,0 +1,116 @@
+"""The equality-constrained quadratic program and its optimum."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from lqsp._display import Summarised
+from lqsp.errors import AssumptionError, InputError
+from lqsp.problems.definiteness import (
+    diagonal_of,
+    has_full_row_rank,
+    is_definite,
+    is_semidefinite,
+    symmetric_part,
+)
+from lmi.validation import Array, Matrix, as_array, as_matrix, as_positive, as_vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum(Summarised):
+    """A minimiser ``x``, its ``multipliers`` and its cost."""
+
+    x: Array
+    multipliers: Array
+    objective: float
+
+
+def as_hessian(value: Any, name: str, size: int | None = None) -> Matrix:
+    """A symmetric positive semidefinite matrix. A vector is a diagonal, and diagonal matrices become sparse."""
+    if not sp.issparse(value):
+        value = as_array(value, name)
+    if value.ndim < 2:
+        value = sp.diags_array(as_vector(value, name, size))
+    matrix = as_matrix(value, name, size, size)
+    if matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
+        raise InputError(f"{name} has shape {matrix.shape}; it must be square, or a vector for a diagonal")
+    diagonal = diagonal_of(matrix)
+    matrix = symmetric_part(matrix, name) if diagonal is None else sp.diags_array(diagonal, format="csr")
+    if not is_semidefinite(matrix):
+        raise InputError(f"{name} has a negative eigenvalue: the cost is not convex; {name} must be positive semidefinite")
+    return matrix
+
+
+class QP(Summarised):
+    """Minimise ½ xᵀQx + cᵀx subject to S x = W b.
+
+    Parameters
+    ----------
+    Q
+        Positive semidefinite: dense, sparse, or a vector for a diagonal.
+    S
+        One row per constraint, all independent.
+    c, b
+        Zero by default.
+    W
+        Maps the data b, and its noise, to the constraints. The identity by default.
+
+    Examples
+    --------
+    >>> QP([1, 3], [[1, 1]], b=[4]).optimum().x
+    array([3., 1.])
+    """
+
+    def __init__(self, Q: Any, S: Any, c: Any = None, b: Any = None, W: Any = None) -> None:
+        self.Q = as_hessian(Q, "Q")
+        self.variables: int = self.Q.shape[0]
+        self.S = as_matrix(S, "S", columns=self.variables)
+        self.constraints: int = self.S.shape[0]
+        if self.constraints == 0:
+            raise InputError("S has no rows; a QP needs at least one constraint")
+        if not has_full_row_rank(self.S):
+            raise InputError(
+                "the constraints are linearly dependent: S must have full row rank; remove the redundant rows"
+            )
+        self.W = sp.eye_array(self.constraints, format="csr") if W is None else as_matrix(W, "W", self.constraints)
+        self.c = as_vector(0 if c is None else c, "c", self.variables)
+        self.b = as_vector(0 if b is None else b, "b", self.W.shape[1])
+        self.diagonal = diagonal_of(self.Q)
+        self.strictly_convex = is_definite(self.Q)
+
+    def cost(self, x: Any) -> float:
+        """The objective at ``x``."""
+        point = as_vector(x, "x", self.variables)
+        return float(point @ (self.Q @ point) / 2 + self.c @ point)
+
+    def optimum(self, epsilon: float = 0.0) -> Optimum:
+        """The optimum, or with ``epsilon`` > 0 the saddle point of the Lagrangian less ε‖ν‖²/2."""
+        epsilon = as_positive(epsilon, "epsilon", zero=True)
+        S, target = sp.csr_array(self.S), self.W @ self.b
+        damping = epsilon * sp.eye_array(self.constraints)
+        if self.diagonal is not None and self.strictly_convex:
+            scaled = S @ sp.diags_array(1 / self.diagonal)
+            multipliers = -splu(sp.csc_array(scaled @ S.T + damping)).solve(target + scaled @ self.c)
+            x = -(self.c + S.T @ multipliers) / self.diagonal
+        else:
+            if not self.strictly_convex and not self._is_definite_on_feasible_directions():
+                raise AssumptionError(
+                    "the optimum is not unique or does not exist: Q is singular on the null space of S"
+                )
+            kkt = sp.block_array([[sp.csr_array(self.Q), S.T], [S, -damping]], format="csc")
+            x, multipliers = np.split(splu(kkt).solve(np.concatenate([-self.c, target])), [self.variables])
+        return Optimum(x, multipliers, self.cost(x))
+
+    def _is_definite_on_feasible_directions(self) -> bool:
+        penalty = self.S.T @ self.S
+        return is_definite(self.Q + penalty * ((abs(self.Q).max() or 1.0) / abs(penalty).max()))
+
+    def summary(self) -> dict[str, object]:
+        return {
+            "variables": self.variables,
+            "constraints": self.constraints,
+            "strictly convex": self.strictly_convex,
+        }
