@@ -1,0 +1,161 @@
+"""Costs that change with time, held by agents that must agree on one decision."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lmi.validation import Array, as_array, as_count, as_interval
+from lqsp._display import Summarised
+from lqsp.errors import InputError
+from lqsp.online.mixing import mixing_network
+from lqsp.problems.graphs import as_network
+from lqsp.problems.spectrum import spectral_range
+
+
+class QuadraticCosts:
+    """f_{i,k}(x) = ½ xᵀA_i x + b_{i,k}ᵀx, for some agents."""
+
+    def __init__(self, A: Any, b: Any) -> None:
+        self.A = as_array(A, "A")
+        if self.A.ndim == 1:
+            self.A = self.A[:, None, None]
+        if self.A.ndim != 3 or self.A.shape[1] != self.A.shape[2] or not self.A.size:
+            raise InputError(f"A has shape {self.A.shape}; expected (agents, n, n)")
+        self.shape: tuple[int, int] = self.A.shape[:2]
+        transposed = self.A.transpose(0, 2, 1)
+        asymmetric = np.abs(self.A - transposed).max(axis=(1, 2)) > 1e-9 * np.abs(self.A).max(axis=(1, 2))
+        if asymmetric.any():
+            raise InputError(f"A[{asymmetric.argmax()}] is not symmetric")
+        spectra = np.linalg.eigvalsh(self.A)
+        flat = spectra[:, 0] <= 1e-14 * spectra[:, -1]
+        if flat.any():
+            agent = flat.argmax()
+            raise InputError(f"A[{agent}] is not positive definite: it has the eigenvalue {spectra[agent, 0]:.6g}")
+        self.curvature = (float(spectra.min()), float(spectra.max()))
+        self.b: Any = b if callable(b) else as_array(b, "b")
+        self.horizon: int | None = None
+        if not callable(b):
+            if self.b.shape[1:] == self.shape[:1] and self.shape[1] == 1:
+                self.b = self.b[:, :, None]
+            if self.b.shape[1:] != self.shape or not len(self.b):
+                raise InputError(f"b has shape {self.b.shape}; expected (steps, {self.shape[0]}, {self.shape[1]})")
+            self.horizon = len(self.b)
+        self._latest: tuple[int, Any] = (-1, None)
+
+    def linear_term(self, k: int) -> Array:
+        """b at step k, a row per agent."""
+        if not callable(self.b):
+            return self.b[k]
+        latest = self._latest
+        if latest[0] != k:
+            # One call per step, so that a b which draws random numbers is one signal to all who ask.
+            latest = self._latest = (k, per_agent(self.b(k), self.shape, f"b({k})"))
+        return latest[1]
+
+    def gradient(self, k: int, x: Array) -> Array:
+        """Each agent's gradient at its own row of ``x``."""
+        return np.matmul(self.A, x[:, :, None])[:, :, 0] + self.linear_term(k)
+
+
+class OnlineProblem(Summarised, ABC):
+    """Minimise Σ_i f_{i,k}(x) at every step k, with each agent talking to its neighbours only."""
+
+    shape: tuple[int, int]
+    curvature: tuple[float, float]
+    horizon: int | None
+
+    def _connect(self, graph: Any, weights: Any, agents: int | None) -> None:
+        self.graph = as_network(graph, agents)
+        if self.graph.size < 2:
+            raise InputError("a distributed problem needs at least two agents")
+        self.mixing = mixing_network(self.graph, weights)
+
+    @abstractmethod
+    def gradient(self, k: int, x: Array) -> Array:
+        """Each agent's gradient at step k, at its own row of ``x``."""
+
+    def total_gradient(self, k: int, point: Array) -> Array:
+        """The gradient of the summed cost at one point."""
+        return self.gradient(k, np.tile(point, (self.shape[0], 1))).sum(axis=0)
+
+    @cached_property
+    def spectral_range(self) -> tuple[float, float]:
+        """Bounds on the non-zero eigenvalues of I − W."""
+        return spectral_range(self.mixing)
+
+    def fingerprint(self) -> str:
+        """A digest of everything that does not change with time."""
+        return digest(self.mixing.edges, self.mixing.weights, getattr(self, "A", self.curvature))
+
+    def summary(self) -> dict[str, object]:
+        return {**self.graph.summary(), "dimension": self.shape[1], "curvature": np.array(self.curvature)}
+
+
+class QuadraticProblem(QuadraticCosts, OnlineProblem):
+    """The costs f_{i,k}(x) = ½ xᵀA_i x + b_{i,k}ᵀx on a graph.
+
+    Parameters
+    ----------
+    A
+        Positive definite, of shape (agents, n, n); or (agents,) where n = 1.
+    b
+        Of shape (steps, agents, n), or a function of the step k that returns (agents, n).
+    graph
+        Any connected graph, as `as_network` takes it. Its edge weights are not used.
+    weights
+        The mixing matrix W, or its entries link by link. Metropolis weights by default.
+    """
+
+    def __init__(self, A: Any, b: Any, graph: Any, weights: Any = None) -> None:
+        super().__init__(A, b)
+        self._connect(graph, weights, self.shape[0])
+        self.total_hessian = self.A.sum(axis=0)
+
+    def total_gradient(self, k: int, point: Array) -> Array:
+        return self.total_hessian @ point + self.linear_term(k).sum(axis=0)
+
+    def optimum(self, k: int) -> Array:
+        """The minimiser at step k."""
+        return -np.linalg.solve(self.total_hessian, self.linear_term(k).sum(axis=0))
+
+
+class GradientProblem(OnlineProblem):
+    """Costs given by ``gradient(k, x)``, which maps a row per agent to a row per agent.
+
+    ``curvature`` = (low, high) bounds the eigenvalues of every Hessian. Designs are certified for quadratic
+    costs within it; for other costs it is the guide to their gains.
+    """
+
+    def __init__(
+        self, gradient: Callable[[int, Array], Any], graph: Any, dimension: int, curvature: Any, weights: Any = None
+    ) -> None:
+        if not callable(gradient):
+            raise InputError("gradient must be a function of the step k and the agents' points x")
+        self._connect(graph, weights, None)
+        self._gradient = gradient
+        self.shape = (self.graph.size, as_count(dimension, "dimension"))
+        self.curvature = as_interval(curvature, "the curvature")
+        self.horizon = None
+
+    def gradient(self, k: int, x: Array) -> Array:
+        return per_agent(self._gradient(k, x.copy()), self.shape, f"the gradient at step {k}")
+
+
+def per_agent(value: Any, shape: tuple[int, int], name: str) -> Array:
+    """``value`` as a row per agent, where one row or number stands for all. NaN is left for the loop to name."""
+    try:
+        array = np.asarray(value, dtype=float)
+        if array.shape == shape:
+            return array
+        return np.broadcast_to(array[:, None] if (*array.shape, 1) == shape else array, shape)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers of shape {shape}, a row per agent") from None
+
+
+def digest(*arrays: Any) -> str:
+    """A short digest of some numbers."""
+    return hashlib.sha256(b"".join(np.asarray(array, dtype="<f8").tobytes() for array in arrays)).hexdigest()[:32]
