@@ -1,1 +1,5 @@
-"""The flows package."""
+"""Nonlinear and projected saddle flows, distributed LP dynamics, and their one integrator."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,48 @@
+"""The observable certificates of You, Liu and Mallada, along a trajectory.
+
+Each is a pair of non-negative numbers that can stay at zero only where the flow is at rest.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from lmi.validation import Array, as_matrix, as_positive, as_vector
+from lqsp.errors import InputError
+from lqsp.flows.functions import SaddleFunction
+from lqsp.flows.saddle import Problem, as_function
+from lqsp.flows.transforms import PartialOptimum
+
+
+def saddle_certificate(problem: Problem, states: Any, saddle_point: Any) -> Array:
+    """Equation (10) at each row (x, y) of ``states``: S* − S(x*, y) and S(x, y*) − S*."""
+    return _gaps(as_function(problem), states, saddle_point)
+
+
+def proximal_certificate(problem: Problem, states: Any, saddle_point: Any, rho: float) -> Array:
+    """Equation (15) at each row (u, y): the envelope's gap in y, and ρ‖x̃(u, y*) − u‖²/2."""
+    function, rho = as_function(problem), as_positive(rho, "rho")
+    n = function.x_domain.size
+    inner = PartialOptimum(function, np.arange(n), function.x_domain, rho)
+    certificate = _gaps(inner.envelope(), states, saddle_point)
+    at_optimal_y = np.array(states, dtype=float, ndmin=2)
+    at_optimal_y[:, n:] = np.ravel(saddle_point)[n:]
+    certificate[:, 1] = [rho * np.sum((inner(z) - z) ** 2) / 2 for z in at_optimal_y]
+    return certificate
+
+
+def augmented_certificate(problem: Problem, states: Any, rho: float) -> Array:
+    """Equation (19) at each row (x, x̂, y, ŷ): ρ‖y − ŷ‖²/2 and ρ‖x − x̂‖²/2."""
+    function = as_function(problem)
+    n, m = function.x_domain.size, function.y_domain.size
+    x, x_copy, y, y_copy = np.split(as_matrix(states, "states", columns=2 * (n + m)), [n, 2 * n, 2 * n + m], axis=1)
+    return as_positive(rho, "rho") / 2 * np.column_stack([np.sum((y - y_copy) ** 2, 1), np.sum((x - x_copy) ** 2, 1)])
+
+
+def _gaps(function: SaddleFunction, states: Any, saddle_point: Any) -> Array:
+    if function.value is None:
+        raise InputError("this certificate needs the function's value, and only its gradient was given")
+    star = as_vector(saddle_point, "saddle_point", function.domain.size)
+    in_x, level = function.signs < 0, function.value(star)
+    rows = as_matrix(states, "states", columns=len(star))
+    return np.array([[level - function.value(np.where(in_x, star, z)), function.value(np.where(in_x, z, star)) - level] for z in rows])

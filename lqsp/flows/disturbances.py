@@ -1,0 +1,75 @@
+"""Seeded disturbance signals for the flows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lmi.validation import Array, as_count, as_positive, as_vector
+from lqsp.errors import InputError
+from lqsp.flows.flow import Flow, Piece
+from lqsp.flows.functions import checked
+
+Signal = Callable[[float], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbance:
+    """u(t) = offset + strength·exp(−decay·t)·w(t), where w is standard normal and redrawn every ``hold``.
+
+    A function of t can be given wherever a `Disturbance` is taken.
+    """
+
+    offset: Any = 0.0
+    strength: Any = 0.0
+    decay: float = 0.0
+    hold: float = 0.1
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        as_positive(self.decay, "decay", zero=True)
+        as_positive(self.hold, "hold")
+        as_count(self.seed, "seed", least=0)
+
+    @classmethod
+    def finite_energy(cls, strength: Any = 1.0, decay: float = 0.1, hold: float = 0.1, seed: int = 0) -> "Disturbance":
+        """Noise that dies out, so that ∫‖u‖ is finite."""
+        return cls(0.0, strength, as_positive(decay, "decay"), hold, seed)
+
+    @classmethod
+    def finite_variation(cls, offset: Any, strength: Any = 1.0, decay: float = 0.1, hold: float = 0.1, seed: int = 0) -> "Disturbance":
+        """Noise that settles on ``offset``."""
+        return cls(offset, strength, as_positive(decay, "decay"), hold, seed)
+
+    @classmethod
+    def finite_power(cls, strength: Any = 1.0, hold: float = 0.1, seed: int = 0) -> "Disturbance":
+        """Noise that never dies out."""
+        return cls(0.0, strength, 0.0, hold, seed)
+
+    def piece(self, time: float, size: int) -> tuple[Signal, float]:
+        """The smooth signal of ``size`` entries that starts at ``time``, and when it ends."""
+        offset, strength = as_vector(self.offset, "offset", size), as_vector(self.strength, "strength", size)
+        if not strength.any():
+            return lambda _: offset, math.inf
+        index = math.floor(time / self.hold + 1e-9)
+        noise = strength * np.random.default_rng([self.seed, index]).standard_normal(size)
+        return lambda t: offset + math.exp(-self.decay * t) * noise, (index + 1) * self.hold
+
+
+def disturbed(flow: Flow, disturbance: Any, size: int, field: Callable[[Array, Array], Array], *, additive: bool) -> Flow:
+    """``flow`` with the force ``field(z, u)``. Only an ``additive`` u leaves the Jacobian as it is."""
+    if disturbance is None:
+        return flow
+    if not isinstance(disturbance, Disturbance) and not callable(disturbance):
+        raise InputError("disturbance must be a Disturbance or a function of time")
+
+    def piece(time: float, _: Array) -> Piece:
+        if isinstance(disturbance, Disturbance):
+            signal, until = disturbance.piece(time, size)
+        else:
+            signal, until = checked(disturbance, size, "the disturbance"), math.inf
+        return Piece(lambda t, z: field(z, signal(t)), flow.jacobian if additive else None, until)
+
+    return replace(flow, piece=piece)

@@ -1,0 +1,56 @@
+"""A flow on an equality-constrained QP as a linear system, to compare with the other algorithms."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lmi.validation import Array, as_choice, as_positive, to_dense
+from lqsp.errors import SizeError
+from lqsp.flows.flow import Flow
+from lqsp.flows.functions import ConstrainedProblem, Cost
+from lqsp.flows.saddle import augmented_flow, preconditioned_flow, proximal_flow, reduced_flow, saddle_flow
+from lqsp.linear.saddle_point import require_qp
+from lqsp.linear.structure import symmetric_root
+from lqsp.problems.qp import QP
+
+if TYPE_CHECKING:
+    import control
+
+SADDLE_FLOWS: dict[str, Callable[..., Flow]] = {
+    "saddle": saddle_flow,
+    "augmented": augmented_flow,
+    "proximal": proximal_flow,
+    "preconditioned": preconditioned_flow,
+    "reduced": reduced_flow,
+}
+_MOST_STATES = 600
+
+
+def linear_model(qp: QP, flow: str = "saddle", *, t_c: float = 1.0, t_b: float = 1.0, **parameters: Any) -> "control.StateSpace":
+    """The named flow's error dynamics, with the noise in c and b and the output Q^½ x of `SaddlePoint`.
+
+    ``flow`` is "saddle", "augmented", "proximal", "preconditioned" or "reduced", and ``parameters`` go to it. x is
+    read from the state with the nominal data, so no noise passes straight to the output.
+    """
+    import control
+
+    require_qp(qp)
+    name, n, m = as_choice(flow, "flow", SADDLE_FLOWS), qp.variables, qp.constraints
+    if n + m > _MOST_STATES:
+        raise SizeError(f"a flow's linear model takes up to {_MOST_STATES} variables and constraints, not {n + m:,}")
+
+    def build(data: Array) -> Flow:
+        return SADDLE_FLOWS[name](ConstrainedProblem(Cost.quadratic(qp.Q, data[:n]), qp.S, data[n:], True), **parameters)
+
+    # The flow is linear in its state and its data, so unit vectors give its matrices exactly.
+    nominal = build(np.zeros(n + m))
+    parameters = {**parameters, **(nominal.parameters or {})}
+    units = np.eye(nominal.size)
+    A = np.column_stack([nominal.field(unit) for unit in units])
+    C = symmetric_root(qp.Q) @ np.column_stack([nominal.read(unit)[0] for unit in units])
+    forces = np.column_stack([build(unit).field(0 * units[0]) for unit in np.eye(n + m)])
+    t_c, t_b = as_positive(t_c, "t_c", zero=True), as_positive(t_b, "t_b", zero=True)
+    B = np.hstack([t_c * forces[:, :n], t_b * forces[:, n:] @ to_dense(qp.W)])
+    inputs = [f"eta_c[{i}]" for i in range(n)] + [f"eta_b[{i}]" for i in range(len(qp.b))]
+    return control.ss(A, B, C, 0, dt=0, inputs=inputs, outputs=n, output_prefix="z", state_prefix="state", name=name)
