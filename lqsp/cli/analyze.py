@@ -1,0 +1,6 @@
+"""``lqsp analyze``."""
+
+
+def analyze() -> None:
+    """Not available yet."""
+    raise NotImplementedError

@@ -1,0 +1,6 @@
+"""``lqsp design``."""
+
+
+def design() -> None:
+    """Not available yet."""
+    raise NotImplementedError

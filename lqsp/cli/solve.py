@@ -1,0 +1,6 @@
+"""``lqsp solve``."""
+
+
+def solve() -> None:
+    """Not available yet."""
+    raise NotImplementedError

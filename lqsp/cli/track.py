@@ -1,0 +1,6 @@
+"""``lqsp track``."""
+
+
+def track() -> None:
+    """Not available yet."""
+    raise NotImplementedError

@@ -1,0 +1,6 @@
+"""``lqsp verify``."""
+
+
+def verify() -> None:
+    """Not available yet."""
+    raise NotImplementedError
