@@ -108,12 +108,13 @@ def to_dense(matrix: Matrix) -> Array:
     return matrix.toarray() if sp.issparse(matrix) else np.asarray(matrix, dtype=float)
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """The end of a message about a misspelt ``word``: the closest choice, or all of them."""
     known = list(choices)
     by_lower = {choice.lower(): choice for choice in known}
-    close = difflib.get_close_matches(word.strip().lower(), by_lower, n=1)
-    return f"did you mean {by_lower[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
+    close = difflib.get_close_matches(word.strip().lower()[:200], by_lower, n=1, cutoff=cutoff)
+    listed = ", ".join(known[:20]) + ", …" * (len(known) > 20)
+    return f"did you mean {by_lower[close[0]]!r}?" if close else f"choose from {listed}"
 
 
 def as_choice(value: Any, name: str, choices: Iterable[str]) -> str:

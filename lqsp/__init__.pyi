@@ -43,3 +43,6 @@ from .linear.realization import state_space as state_space
 from .problems.qp import QP as QP
 from .linear.nonquadratic import gradient_loop as gradient_loop
 from .problems.programs import Program as Program
+from .problems.grid import GridCase as GridCase
+from .problems.graphs import Network as Network
+from .problems.graphs import as_network as as_network

@@ -1,5 +1,6 @@
 """Linear and convex quadratic programs with ranges and bounds, as files state them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,16 @@ class Program(Summarised):
         offset: float = 0.0,
         maximize: bool = False,
         name: str = "",
+        variable_names: Sequence[str] | None = None,
     ) -> None:
         self.sign, self.name = -1.0 if maximize else 1.0, name
         self.c = self.sign * as_vector(c, "c")
         size = len(self.c)
         if size == 0:
             raise InputError("the problem has no variables")
+        self.variable_names = [f"x[{i}]" for i in range(size)] if variable_names is None else list(variable_names)
+        if len(self.variable_names) != size:
+            raise InputError(f"variable_names has {len(self.variable_names)} entries; expected {size}")
         if Q is not None and maximize:
             Q = -as_matrix(Q, "Q") if np.ndim(Q) == 2 else -as_vector(Q, "Q")
         self.Q = sp.csr_array(as_hessian(np.zeros(size) if Q is None else Q, "Q", size))

@@ -1,0 +1,60 @@
+"""Checkpoints of online runs, kept in a folder."""
+
+import io
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lmi.validation import as_count
+from lqsp.errors import InputError
+from lqsp.io.writing import PathLike, write_atomically
+
+_FORMAT = "lqsp.checkpoint"
+_VERSION = 1
+
+
+class Checkpoints:
+    """Saves a run's state and history ``every`` so many steps, as .npz files. Each rank keeps its last two.
+
+    A checkpoint belongs to one design, graph and set of Hessians, which is checked. That the linear terms b
+    are the same on resuming is up to the caller.
+    """
+
+    def __init__(self, folder: PathLike, every: int = 10_000) -> None:
+        self.folder, self.every = Path(folder), as_count(every, "every")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot keep checkpoints in {folder}: {error.strerror}") from None
+
+    def steps(self, rank: int) -> list[int]:
+        """The steps at which this rank has a checkpoint."""
+        names = (re.fullmatch(rf"rank{rank}-step(\d+)\.npz", file.name) for file in self.folder.iterdir())
+        return sorted(int(name[1]) for name in names if name)
+
+    def load(self, rank: int, step: int) -> dict[str, Any]:
+        """What `save` was given."""
+        file = self._file(rank, step)
+        try:
+            with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+                arrays = dict(archive)
+            kind, version = str(arrays.pop("format")), int(arrays.pop("version"))
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            raise InputError(f"{file} is damaged; delete it to resume from the checkpoint before") from None
+        if (kind, version) != (_FORMAT, _VERSION):
+            raise InputError(f"{file} has format version {version}, and this release reads version {_VERSION}")
+        return arrays
+
+    def save(self, rank: int, step: int, arrays: dict[str, Any]) -> None:
+        """Keep ``arrays``, and the checkpoint before them too."""
+        content = io.BytesIO()
+        np.savez(content, format=_FORMAT, version=_VERSION, **arrays)
+        write_atomically(self._file(rank, step), content.getvalue())
+        for old in [saved for saved in self.steps(rank) if saved < step][:-1]:
+            self._file(rank, old).unlink(missing_ok=True)
+
+    def _file(self, rank: int, step: int) -> Path:
+        return self.folder / f"rank{rank}-step{step}.npz"

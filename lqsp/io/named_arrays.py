@@ -1,0 +1,96 @@
+"""Which problem a set of named arrays describes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmi.validation import as_matrix, as_number, as_vector, suggestion, to_dense
+from lqsp.errors import InputError
+from lqsp.io.matpower import case_from_tables
+from lqsp.linear.allocation import ResourceAllocation
+from lqsp.linear.realization import state_space
+from lqsp.problems.programs import Program
+from lqsp.problems.qp import QP
+
+LAYOUTS = {
+    "case": (("bus", "gen", "branch"), ("gencost",)),
+    "program": (("P", "q", "A", "l", "u"), ("r",)),
+    "qp": (("Q", "S"), ("c", "b", "W")),
+    "system": (("A", "B", "C"), ("D", "E", "dt", "Ts")),
+    "allocation": (("q",), ("c", "d")),
+}
+"""The required and the optional arrays of each kind of problem."""
+
+_BOOKKEEPING = ("n", "m", "baseMVA", "version", "areas")
+_INFINITE = 1e20
+
+
+def problem_from_arrays(arrays: Mapping[str, Any], name: str, notes: list[str], kind: str | None = None) -> Any:
+    """A `GridCase`, `Program`, `QP`, ``control.StateSpace`` or `ResourceAllocation`, by the arrays' names."""
+    found = {layout: _matched(arrays, (*required, *optional)) for layout, (required, optional) in LAYOUTS.items()}
+    if kind is None:
+        complete = [layout for layout, (required, _) in LAYOUTS.items() if set(required) <= set(found[layout])]
+        # A lone q is resource allocation only where nothing suggests a larger problem with a part missing.
+        if set(found["allocation"].values()) != set(arrays) or "q" not in arrays:
+            complete = [layout for layout in complete if layout != "allocation"]
+        closest = max(LAYOUTS, key=lambda layout: len(set(LAYOUTS[layout][0]) & set(found[layout])))
+        kind = complete[0] if complete else closest
+    required, optional = LAYOUTS[kind]
+    unused = [key for key in arrays if key not in found[kind].values() and key not in _BOOKKEEPING]
+    if missing := [key for key in required if key not in found[kind]]:
+        raise InputError(
+            f"the array {missing[0]} is missing; found {', '.join(list(arrays)[:12]) or 'none'}. A QP is Q, S and "
+            "perhaps c, b, W; a system is A, B, C and perhaps D, dt; a Maros-Meszaros problem is P, q, r, A, l, u"
+        )
+    absent = [key for key in optional if key not in found[kind] and len(key) > 2]
+    for key in unused if absent else ():
+        if (hint := suggestion(key, absent, cutoff=0.8)).startswith("did"):
+            raise InputError(f"unknown array {key}; {hint}")
+    if unused:
+        notes.append(f"Arrays not used: {', '.join(unused)}.")
+    data = {key: arrays[spelt] for key, spelt in found[kind].items()}
+    for key, value in data.items():
+        if value is None:
+            raise InputError(f"{key} is not a numeric array")
+    data = {key: value for key, value in data.items() if key in required or getattr(value, "shape", 1) != (0, 0)}
+    if kind == "case":
+        return case_from_tables({key: np.real(to_dense(value)) for key, value in data.items()}, name)
+    if kind == "program":
+        return _maros_meszaros(data, name)
+    if kind == "qp":
+        # MATLAB has no 1-D arrays, so a diagonal arrives as a row or a column.
+        shape = getattr(data["Q"], "shape", ())
+        return QP(**{**data, "Q": as_vector(data["Q"], "Q") if 1 in shape else data["Q"]})
+    return _system(data) if kind == "system" else ResourceAllocation(**data)
+
+
+def _matched(arrays: Mapping[str, Any], wanted: tuple[str, ...]) -> dict[str, str]:
+    """Each wanted name's spelling in the file: its own, or else one in another letter case."""
+    folded = {key.strip().lower(): key for key in arrays if key not in wanted}
+    return {key: key if key in arrays else folded[key.lower()] for key in wanted if key in arrays or key.lower() in folded}
+
+
+def _maros_meszaros(data: dict[str, Any], name: str) -> Program:
+    c = as_vector(data["q"], "q")
+    A = sp.csr_array(as_matrix(data["A"], "A", columns=len(c)))
+    low, high = (as_vector(data[key], key, A.shape[0], infinite=True) for key in "lu")
+    low, high = np.where(low <= -0.9 * _INFINITE, -np.inf, low), np.where(high >= 0.9 * _INFINITE, np.inf, high)
+    rows = A.shape[0] - len(c)
+    common: dict[str, Any] = {"Q": data["P"], "offset": as_number(data.get("r", 0), "r"), "name": name}
+    if rows < 0 or (A[rows:] != sp.eye_array(len(c))).nnz:
+        return Program(c, A, low, high, **common)
+    return Program(c, A[:rows], low[:rows], high[:rows], low[rows:], high[rows:], **common)
+
+
+def _system(data: dict[str, Any]) -> Any:
+    dt = as_number(data.get("dt", data.get("Ts", 0)), "dt")
+    # MATLAB marks an unspecified sampling time with −1.
+    system = state_space(data["A"], data["B"], data["C"], data.get("D"), 1.0 if dt == -1 else dt)
+    if "E" not in data:
+        return system
+    E = to_dense(as_matrix(data["E"], "E", system.nstates, system.nstates))
+    if np.linalg.cond(E) > 1e10:
+        raise InputError("E is singular or nearly so; reduce the descriptor system to an ordinary one first")
+    return state_space(np.linalg.solve(E, system.A), np.linalg.solve(E, system.B), system.C, system.D, system.dt)
