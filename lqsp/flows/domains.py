@@ -42,7 +42,7 @@ class Box(Domain):
     """lower ≤ z ≤ upper, where bounds may be infinite. ``Box(0, size=m)`` is an orthant."""
 
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf, size: int | None = None) -> None:
-        self.size = max(np.size(lower), np.size(upper)) if size is None else size
+        self.size = int(np.size(lower if np.ndim(lower) else upper)) if size is None else size
         self.lower = as_vector(lower, "lower", self.size, infinite=True)
         self.upper = as_vector(upper, "upper", self.size, infinite=True)
         empty = (self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)

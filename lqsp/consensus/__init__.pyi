@@ -1,0 +1,9 @@
+from .applications import least_squares as least_squares
+from .applications import svm as svm
+from .applications import SvmResult as SvmResult
+from .dynamics import consensus_flow as consensus_flow
+from .frozen import FrozenLoop as FrozenLoop
+from .frozen import frozen_loop as frozen_loop
+from .problems import ConsensusProblem as ConsensusProblem
+from .results import ConsensusResult as ConsensusResult
+from .solving import solve as solve

@@ -1,0 +1,128 @@
+"""The primal-dual consensus dynamics, with weights that grow while neighbours disagree."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmi.validation import Array, Matrix, as_choice, as_vector
+from lqsp.consensus.problems import StackedProblem
+from lqsp.errors import InputError
+from lqsp.flows.disturbances import disturbed
+from lqsp.flows.domains import Box, product
+from lqsp.flows.flow import Flow, Reading
+from lqsp.flows.linear_algebra import compact
+from lqsp.flows.transforms import field_of
+
+PORTS = ("primal", "dual", "constraint")
+
+
+class Dynamics:
+    """The state is the local variables and multipliers, then α, then the weights a. With e = Eᵀx on the links::
+
+    x' = (local descent) − L(a)(x + α),   α' = L(a) x,   a' = gain·(‖e‖² + ‖e'‖²)
+    """
+
+    def __init__(self, problem: StackedProblem, gain: Any, cap: Any) -> None:
+        if not isinstance(problem, StackedProblem):
+            raise InputError(f"problem must be a ConsensusProblem, not {type(problem).__name__}")
+        self.problem, links = problem, len(problem.graph.edges)
+        self.gain = as_vector(gain, "gain", links)
+        self.cap = as_vector(np.inf if cap is None else cap, "cap", links, infinite=True)
+        if np.any(self.gain < 0):
+            raise InputError(f"gain must be zero or positive, not {self.gain.min():g}")
+        if np.any(self.cap < problem.graph.weights):
+            raise InputError(f"cap must be at least the starting weights, which reach {problem.graph.weights.max():g}")
+        estimates, local = problem.cost.size, problem.local.domain.size
+        self.x, self.local = slice(estimates), slice(local)
+        self.alpha, self.weights = slice(local, local + estimates), slice(local + estimates, None)
+        self.theta = slice(problem.local.x_domain.size, local)
+        self._field, self._jacobian = field_of(problem.local)
+        incidence = problem.graph.incidence(weighted=False)
+        self._E, self._Et = compact(incidence), compact(incidence.T)
+        self._wide_E = sp.kron(incidence, sp.eye_array(problem.shape[1]), format="csr")
+
+    def flow(self) -> Flow:
+        """The dynamics for `lqsp.flows.integrate`. Its x has a row per agent."""
+        problem, local = self.problem, self.problem.local
+        estimates, objective = problem.cost.size, local.objective
+
+        def read(state: Array) -> Reading:
+            return state[self.x].reshape(problem.shape), state[self.theta]
+
+        return Flow(
+            "adaptive consensus" if self.gain.any() else "fixed-weight consensus",
+            self.field,
+            product(local.domain, Box(size=estimates), Box(0, self.cap)),
+            read,
+            self.jacobian,
+            (lambda x, y: objective(np.tile(x.mean(axis=0), len(x)), y)) if objective else None,
+            start=np.concatenate([np.zeros(self.alpha.stop), problem.graph.weights]),
+        )
+
+    def field(self, state: Array, inputs: dict[str, Array] | None = None) -> Array:
+        """The right-hand side, with disturbance ``inputs`` by port."""
+        inputs, point, weights = inputs or {}, state[self.local], state[self.weights, None]
+        if "constraint" in inputs:
+            point, gradient = point.copy(), self.problem.cost.gradient
+            point[self.x] += inputs["constraint"]
+            force = self._field(point)
+            force[self.x] += gradient(point[self.x]) - gradient(state[self.x])
+        else:
+            force = self._field(point)
+        gaps = self._across(state[self.x])
+        pull = (self._E @ (weights * gaps)).ravel()
+        force[self.x] += inputs.get("primal", 0) - pull - (self._E @ (weights * self._across(state[self.alpha]))).ravel()
+        growth = self.gain * np.sum(gaps**2 + self._across(force[self.x]) ** 2, axis=1)
+        return np.concatenate([force, pull + inputs.get("dual", 0), growth])
+
+    def jacobian(self, state: Array) -> Matrix:
+        """The derivative of `field`, with as many entries as there are links and local terms."""
+        assert self._jacobian is not None
+        dimension, estimates = self.problem.shape[1], self.x.stop
+        laplacian = self._wide_E @ sp.diags_array(np.repeat(state[self.weights], dimension)) @ self._wide_E.T
+        lift = sp.eye_array(self.local.stop, estimates, format="csr")
+        gaps, link_count = self._across(state[self.x]), len(self.gain)
+        in_weights = self._by_link(gaps)
+        local = sp.hstack(
+            [
+                sp.csr_array(self._jacobian(state[self.local])) - lift @ laplacian @ lift.T,
+                -lift @ laplacian,
+                -lift @ (in_weights + self._by_link(self._across(state[self.alpha]))),
+            ],
+            format="csr",
+        )
+        dual = sp.hstack([laplacian @ lift.T, sp.csr_array((estimates, estimates)), in_weights], format="csr")
+        growth = sp.csr_array((link_count, len(state)))
+        if self.gain.any():
+            speeds = self._by_link(self._across(self.field(state)[self.x]))
+            own = in_weights.T @ sp.eye_array(estimates, len(state))
+            growth = sp.diags_array(2 * self.gain) @ (own + speeds.T @ local[self.x])
+        return sp.vstack([local, dual, growth], format="csr")
+
+    def _across(self, values: Array) -> Array:
+        return self._Et @ values.reshape(self.problem.shape)
+
+    def _by_link(self, differences: Array) -> Matrix:
+        """The derivative of E·diag(a)·differences with respect to a."""
+        links, dimension = differences.shape
+        columns = (differences.ravel(), np.arange(differences.size), dimension * np.arange(links + 1))
+        return self._wide_E @ sp.csc_array(columns, shape=(differences.size, links))
+
+
+def consensus_flow(
+    problem: StackedProblem, gain: Any = 0.1, *, cap: Any = None, disturbance: Any = None, ports: Sequence[str] = PORTS
+) -> Flow:
+    """Equations (13) to (16) of Bansode and others as a `Flow`; with ``gain`` zero, the fixed-weight flow (7).
+
+    The parameters are those of `solve`.
+    """
+    dynamics = Dynamics(problem, gain, cap)
+    names = [as_choice(port, "port", PORTS) for port in ([ports] if isinstance(ports, str) else ports)]
+
+    def field(state: Array, signal: Array) -> Array:
+        return dynamics.field(state, dict(zip(names, signal.reshape(len(names), -1), strict=True)))
+
+    additive = not dynamics.gain.any() and "constraint" not in names
+    return disturbed(dynamics.flow(), disturbance, len(names) * problem.cost.size, field, additive=additive)

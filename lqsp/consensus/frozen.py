@@ -1,0 +1,67 @@
+"""The loop with its weights frozen, as a linear system."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmi.validation import as_positive_vector, to_dense
+from lqsp._display import Summarised
+from lqsp._resources import require_memory
+from lqsp.consensus.dynamics import Dynamics
+from lqsp.consensus.problems import StackedProblem
+from lqsp.consensus.solving import solve
+from lqsp.errors import CertificationError
+from lqsp.linear.modes import decay_rate
+from lqsp.linear.norms import h2
+from lqsp.linear.peak_gain import hinf
+from lqsp.linear.realization import state_space
+from lqsp.problems.graphs import Network
+from lqsp.problems.spectrum import extreme_eigenvalues
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FrozenLoop(Summarised):
+    """The loop near the optimum. ``system`` maps a disturbance on x' to the estimates x.
+
+    Attributes
+    ----------
+    decay_rate, gain, squared
+        The true decay rate, L2 gain and squared H2 norm of ``system``.
+    primal_rate
+        λ_min(H + L), the rate of the primal subsystem alone.
+    printed_rate, printed_gain
+        The paper's λ_min(H) + λ₂ in (60) and its reciprocal in Proposition 22, at a* = 1. They are not bounds.
+    """
+
+    system: Any
+    decay_rate: float
+    gain: float
+    squared: float
+    primal_rate: float
+    printed_rate: float
+    printed_gain: float
+
+    def summary(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "system"}
+
+
+def frozen_loop(problem: StackedProblem, weights: Any = None) -> FrozenLoop:
+    """Linearise at the optimum, with the links' ``weights`` (such as a result's) and the active constraints held."""
+    dynamics = Dynamics(problem, 0, None)
+    size, graph = dynamics.alpha.stop, problem.graph
+    require_memory(160.0 * size**2, f"the frozen loop, with {size:,} states,", "use a smaller problem")
+    weights = graph.weights if weights is None else as_positive_vector(weights, "weights", len(graph.edges))
+    optimum = solve(problem, 0, mode="limit")
+    if not optimum.converged:
+        raise CertificationError(f"the optimum to linearise at was not found: {optimum.status}; {optimum.message}")
+    flow, state = dynamics.flow(), optimum.state.copy()
+    free = np.flatnonzero(flow.domain.prox(state + flow.field(state), np.ones(flow.size))[1][:size])
+    state[dynamics.weights] = weights
+    A = to_dense(dynamics.jacobian(state)[free][:, free])
+    B = np.eye(len(free), problem.cost.size)
+    system = state_space(A, B, B.T)
+    curvature = np.linalg.eigvalsh(to_dense(problem.cost.hessian(state[dynamics.x])))[0]
+    printed = float(curvature + extreme_eigenvalues(Network(graph.nodes, graph.edges, weights))[0])
+    primal = float(np.linalg.eigvalsh(-A[dynamics.x, dynamics.x])[0])
+    return FrozenLoop(system, decay_rate(system), hinf(system).norm, h2(system).squared, primal, printed, 1 / printed)
