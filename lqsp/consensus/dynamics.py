@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.validation import Array, Matrix, as_choice, as_vector
+from lmi.validation import Array, Matrix, as_choice, as_vector, to_dense
 from lqsp.consensus.problems import StackedProblem
 from lqsp.errors import InputError
 from lqsp.flows.disturbances import disturbed
 from lqsp.flows.domains import Box, product
 from lqsp.flows.flow import Flow, Reading
-from lqsp.flows.linear_algebra import compact
+from lqsp.flows.linear_algebra import DENSE_SIZE, compact, left_multiply
 from lqsp.flows.transforms import field_of
 
 PORTS = ("primal", "dual", "constraint")
@@ -42,6 +42,8 @@ class Dynamics:
         incidence = problem.graph.incidence(weighted=False)
         self._E, self._Et = compact(incidence), compact(incidence.T)
         self._wide_E = sp.kron(incidence, sp.eye_array(problem.shape[1]), format="csr")
+        if self.alpha.stop + links <= DENSE_SIZE:
+            self._wide_E = self._wide_E.toarray()
 
     def flow(self) -> Flow:
         """The dynamics for `lqsp.flows.integrate`. Its x has a row per agent."""
@@ -80,35 +82,34 @@ class Dynamics:
     def jacobian(self, state: Array) -> Matrix:
         """The derivative of `field`, with as many entries as there are links and local terms."""
         assert self._jacobian is not None
-        dimension, estimates = self.problem.shape[1], self.x.stop
-        laplacian = self._wide_E @ sp.diags_array(np.repeat(state[self.weights], dimension)) @ self._wide_E.T
-        lift = sp.eye_array(self.local.stop, estimates, format="csr")
-        gaps, link_count = self._across(state[self.x]), len(self.gain)
-        in_weights = self._by_link(gaps)
-        local = sp.hstack(
-            [
-                sp.csr_array(self._jacobian(state[self.local])) - lift @ laplacian @ lift.T,
-                -lift @ laplacian,
-                -lift @ (in_weights + self._by_link(self._across(state[self.alpha]))),
-            ],
-            format="csr",
-        )
-        dual = sp.hstack([laplacian @ lift.T, sp.csr_array((estimates, estimates)), in_weights], format="csr")
-        growth = sp.csr_array((link_count, len(state)))
+        E, estimates, dense = self._wide_E, self.x.stop, not sp.issparse(self._wide_E)
+        convert, block, eye = (to_dense, np.block, np.eye) if dense else (sp.csr_array, _sparse_block, sp.eye_array)
+        laplacian = E @ left_multiply(np.repeat(state[self.weights], self.problem.shape[1]), E.T)
+        lift, by_gaps = eye(self.local.stop, estimates), self._by_link(state[self.x])
+        own = convert(self._jacobian(state[self.local])) - lift @ laplacian @ lift.T
+        local = block([[own, -(lift @ laplacian), -(lift @ (by_gaps + self._by_link(state[self.alpha])))]])
+        dual = block([[laplacian @ lift.T, 0 * eye(estimates), by_gaps]])
+        growth = 0 * eye(len(self.gain), len(state))
         if self.gain.any():
-            speeds = self._by_link(self._across(self.field(state)[self.x]))
-            own = in_weights.T @ sp.eye_array(estimates, len(state))
-            growth = sp.diags_array(2 * self.gain) @ (own + speeds.T @ local[self.x])
-        return sp.vstack([local, dual, growth], format="csr")
+            by_speeds = self._by_link(self.field(state)[self.x])
+            growth = left_multiply(2 * self.gain, by_gaps.T @ eye(estimates, len(state)) + by_speeds.T @ local[self.x])
+        return block([[local], [dual], [growth]])
 
     def _across(self, values: Array) -> Array:
         return self._Et @ values.reshape(self.problem.shape)
 
-    def _by_link(self, differences: Array) -> Matrix:
-        """The derivative of E·diag(a)·differences with respect to a."""
+    def _by_link(self, values: Array) -> Matrix:
+        """The derivative of L(a)·values with respect to a."""
+        differences = self._across(values)
         links, dimension = differences.shape
+        if not sp.issparse(self._wide_E):
+            return np.einsum("ilk,lk->il", self._wide_E.reshape(-1, links, dimension), differences)
         columns = (differences.ravel(), np.arange(differences.size), dimension * np.arange(links + 1))
         return self._wide_E @ sp.csc_array(columns, shape=(differences.size, links))
+
+
+def _sparse_block(blocks: list[list[Matrix]]) -> Matrix:
+    return sp.block_array(blocks, format="csr")
 
 
 def consensus_flow(

@@ -14,8 +14,9 @@ from lqsp.consensus.results import ConsensusResult
 from lqsp.errors import InputError
 from lqsp.flows.flow import Flow, FlowResult, Trajectory
 from lqsp.flows.integrator import MODES, integrate
+from lqsp.flows.linear_algebra import DENSE_SIZE
 
-_FAITHFUL_WORK = 300_000
+_FAITHFUL_WORK = 1_000_000
 _FAITHFUL_STEPS = (100, 2000)
 
 
@@ -79,7 +80,9 @@ def solve(
         return _with_histories(result, dynamics, 0.0)
     finish = mode == "auto" and not timed
     steps = min(max_steps, int(np.clip(_FAITHFUL_WORK / flow.size, *_FAITHFUL_STEPS))) if finish else max_steps
-    result = integrate(flow, state, duration, max_steps=steps, time_limit=time_limit, **{"rtol": 1e-5 if finish else 1e-7, **common})
+    # Implicit steps on a large problem cost as much as long ones, which get further.
+    quick = {"rtol": 1e-5, "stiff": None if flow.size <= DENSE_SIZE else False} if finish else {}
+    result = integrate(flow, state, duration, max_steps=steps, time_limit=time_limit, **{**quick, **common})
     faithful_until = float(result.trajectory.times[-1])
     if finish and result.status == "step limit" and steps < max_steps:
         left = max(deadline - time.monotonic(), 1e-3)

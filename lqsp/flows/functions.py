@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from lmi.validation import Array, Matrix, as_count, as_matrix, as_vector, to_dense
 from lqsp.errors import InputError
 from lqsp.flows.domains import Box, Domain, product
-from lqsp.flows.linear_algebra import compact, difference_jacobian
+from lqsp.flows.linear_algebra import DENSE_SIZE, compact, difference_jacobian
 from lqsp.problems.definiteness import diagonal_of
 from lqsp.problems.qp import QP, as_hessian
 
@@ -189,12 +189,16 @@ class ConstrainedProblem:
             return np.concatenate([in_x + extra.jacobian(x).T @ z[n + rows :], A @ x - self.b, extra.g(x)])
 
         def hessian(z: Array) -> Matrix:
-            x, curvature, normals = z[:n], sp.csr_array(cost.hessian(z[:n])), sp.csr_array(A)
+            small = len(z) <= DENSE_SIZE
+            convert = _dense_matrix if small else sp.csr_array
+            x, curvature, normals = z[:n], convert(cost.hessian(z[:n])), convert(A)
             if extra is not None:
                 # A Newton iterate may hold a negative multiplier, which must not make the Hessian indefinite.
-                curvature = curvature + sp.csr_array(extra.hessian(x, np.maximum(z[n + rows :], 0)))
-                normals = sp.vstack([normals, sp.csr_array(extra.jacobian(x))])
-            return compact(sp.block_array([[curvature, normals.T], [normals, None]]))
+                curvature = curvature + convert(extra.hessian(x, np.maximum(z[n + rows :], 0)))
+                normals = (np.vstack if small else sp.vstack)([normals, convert(extra.jacobian(x))])
+            if small:
+                return np.block([[curvature, normals.T], [normals, np.zeros((len(normals),) * 2)]])
+            return sp.block_array([[curvature, normals.T], [normals, None]], format="csr")
 
         def value(z: Array) -> float:
             return objective(z[:n], z[n:]) + float(z[n:] @ gradient(z)[n:])
@@ -211,6 +215,10 @@ class ConstrainedProblem:
             hessian if constant is None else lambda _: constant,
             objective if cost.value else None,
         )
+
+
+def _dense_matrix(matrix: Any) -> Array:
+    return np.atleast_2d(to_dense(matrix))
 
 
 def checked(function: Callable[..., Any], size: int, name: str) -> Callable[..., Array]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,8 +12,10 @@ from scipy.sparse.linalg import splu
 from lmi.validation import Array, Matrix, to_dense
 from lqsp._resources import require_memory
 from lqsp.flows.domains import as_operator
+from lqsp.problems.definiteness import factor_symmetric
 
 DENSE_SIZE = 200
+_REFINEMENTS = 4
 
 
 def difference_jacobian(function: Callable[[Array], Array], point: Array) -> Array:
@@ -46,12 +49,37 @@ def plus_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
 def factorize(matrix: Matrix) -> Callable[[Array], Array]:
     """A solver for ``matrix``. A singular one gives solutions that are not finite."""
     if sp.issparse(matrix) and matrix.nnz < 0.15 * matrix.shape[0] ** 2:
-        try:
-            # Saddle matrices are structurally symmetric, and full pivoting would wreck the ordering.
-            return splu(sp.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-4).solve
-        except RuntimeError:
-            return lambda target: np.full_like(target, np.nan)
+        return _SparseSolver(matrix)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LinAlgWarning)
         factors = lu_factor(to_dense(matrix), check_finite=False)
     return lambda target: lu_solve(factors, target, check_finite=False)
+
+
+class _SparseSolver:
+    """Pivots on the diagonal, which suits monotone flows and keeps the factors sparse, and refines the result.
+
+    Row exchanges can fill the factors in a hundredfold under that ordering, so where they prove necessary they
+    get an ordering of their own.
+    """
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = sp.csc_array(matrix)
+        self.pivoted: Any = None
+        try:
+            self.factors = factor_symmetric(self.matrix)
+        except RuntimeError:
+            self.factors = None
+
+    def __call__(self, target: Array) -> Array:
+        solution, left = np.zeros(len(target)), target
+        for _ in range(_REFINEMENTS if self.factors else 0):
+            solution = solution + self.factors.solve(left)
+            left = target - self.matrix @ solution
+            if np.abs(left).max() <= 1e-10 * np.abs(target).max() + 1e-15 * (abs(self.matrix) @ np.abs(solution)).max():
+                return solution
+        try:
+            self.factors, self.pivoted = None, self.pivoted or splu(self.matrix)
+        except RuntimeError:
+            return np.full(len(target), np.nan)
+        return self.pivoted.solve(target)
