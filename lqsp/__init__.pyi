@@ -46,3 +46,5 @@ from .problems.programs import Program as Program
 from .problems.grid import GridCase as GridCase
 from .problems.graphs import Network as Network
 from .problems.graphs import as_network as as_network
+from .linear.comparison import compare as compare
+from .linear.assessment import assess as assess

@@ -1,7 +1,8 @@
-"""Progress reports, the memory guard and the thread limit shared by all long computations."""
+"""Progress reports, time budgets, the memory guard and the thread limit shared by all long computations."""
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -11,7 +12,8 @@ from typing import Any
 import psutil
 from threadpoolctl import ThreadpoolController
 
-from lqsp.errors import SizeError
+from lmi.validation import as_positive
+from lqsp.errors import CertificationError, SizeError
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work done, from 0 to 1."""
@@ -19,6 +21,36 @@ Progress = Callable[[float], None]
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 _THREADS_PAY_FROM = 800
 _thread_limit = threading.Lock()
+
+
+class Budget:
+    """One time limit and one progress bar, shared out among the parts of a long computation."""
+
+    def __init__(self, seconds: float, progress: Progress | None = None) -> None:
+        self.seconds, self.progress = as_positive(seconds, "time_limit"), progress
+        self._deadline, self._shown = time.monotonic() + self.seconds, 0.0
+
+    @property
+    def left(self) -> float:
+        """The seconds that remain, kept above zero."""
+        return max(self._deadline - time.monotonic(), 1e-9)
+
+    def check(self) -> None:
+        """Stop the computation if its time is up."""
+        if time.monotonic() > self._deadline:
+            raise CertificationError(f"the time limit of {self.seconds:g} s ran out; raise it")
+
+    def part(self, start: float, end: float, *, strict: bool = True) -> Progress:
+        """The callback for the part from ``start`` to ``end`` of the whole. If ``strict``, it calls `check`."""
+
+        def report(share: float) -> None:
+            if strict:
+                self.check()
+            self._shown = max(self._shown, start + share * (end - start))
+            if self.progress:
+                self.progress(self._shown)
+
+        return report
 
 
 def available_memory() -> float:

@@ -6,6 +6,9 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
+NOISE = "squared H2 norm (output variance)"
+FLOW_TIME = "time (time constants)"
+
 
 @dataclass(frozen=True)
 class Series:

@@ -1,10 +1,11 @@
 """What all commands share: the output options, the progress bar, and how a result is shown."""
 
+import hashlib
 import json
 import math
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from rich.table import Table as TerminalTable
 from rich.text import Text
 
 from lqsp.errors import InputError
-from lqsp.io.writing import check_destination
+from lqsp.io.writing import check_destination, check_report_destination
 
 if TYPE_CHECKING:
     from lqsp._resources import Progress
@@ -33,15 +34,19 @@ SeedOption = Annotated[int, typer.Option("--seed", min=0, help="Seed of all rand
 TimeLimitOption = Annotated[
     float, typer.Option("--time-limit", metavar="SECONDS", help="Stop the computation after this long.")
 ]
+DecimalOption = Annotated[
+    str | None, typer.Option(metavar="point|comma", help="The decimal mark, where a CSV file leaves it open.")
+]
+EncodingOption = Annotated[str | None, typer.Option(metavar="NAME", help="A CSV file's code page, such as cp1250.")]
+SaveOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Save the design as JSON.")]
 
 
-def check_output(output: Path | None, inputs: Iterable[str | Path] = ()) -> None:
-    """Refuse an unusable ``-o`` before the work starts."""
-    if output is None:
-        return
-    check_destination(output, inputs)
-    if output.suffix.lower() not in (".html", ".htm", ".md", ".markdown"):
-        raise InputError(f"cannot tell the report format of {output}; end its name in .html or .md")
+def check_outputs(report: Path | None, saved: Path | None = None, inputs: Sequence[str | Path] = ()) -> None:
+    """Refuse an unusable ``-o`` or ``--save`` before the work starts."""
+    if report is not None:
+        check_report_destination(report, inputs)
+    if saved is not None and check_destination(saved, inputs).resolve() == (report and report.resolve()):
+        raise InputError(f"{saved} is named for both the report and the design")
 
 
 @contextmanager
@@ -57,21 +62,23 @@ def present(
     answer: str,
     table: "Table",
     payload: Mapping[str, Any],
-    report: Callable[[], "Report"],
+    report: "Report | None",
     output: Path | None,
     as_json: bool,
     inputs: Sequence[str | Path] = (),
     notes: Sequence[str] = (),
 ) -> None:
     """Write the report if one was asked for; print ``payload`` as JSON, or else the notes, table and answer."""
-    if output is not None:
+    if output is not None and report is not None:
         from lqsp.reporting.output import write_report
 
-        document = report()
-        command = shlex.join(["lqsp", *sys.argv[1:]])
-        write_report(replace(document, inputs={"Command": command, **document.inputs}), output, inputs)
+        sources = {"Command": shlex.join(["lqsp", *sys.argv[1:]])}
+        for file in map(Path, inputs):
+            if file.is_file():
+                sources[f"SHA-256 of {file.name}"] = hashlib.sha256(file.read_bytes()).hexdigest()[:16] + "…"
+        write_report(replace(report, inputs={**sources, **report.inputs}), output, inputs)
     if as_json:
-        typer.echo(json.dumps(_plain(payload), indent=2, allow_nan=False))
+        typer.echo(json.dumps(_plain({**payload, "answer": answer, "notes": notes}), indent=2, allow_nan=False))
         return
     # A pipe has no width, and folded cells would defeat grep.
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)

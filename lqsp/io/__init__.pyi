@@ -10,3 +10,4 @@ from .matpower import read_case as read_case
 from .mps import read_mps as read_mps
 from .studies import Study as Study
 from .studies import read_study as read_study
+from .studies import graph_among as graph_among

@@ -1,6 +1,7 @@
 """MATPOWER cases: from a .m file, from PYPOWER by name, or from their tables."""
 
 import importlib
+import os
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,7 +28,7 @@ _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
 def built_in_name(source: PathLike) -> str | None:
     """The built-in case that ``source`` names, unless a file has that name."""
     name = next((name for name in BUILT_IN if name.lower() == str(source).strip().lower()), None)
-    return name if name and not Path(source).is_file() else None
+    return name if name and not os.path.isfile(source) else None
 
 
 def read_case(source: PathLike) -> GridCase:

@@ -1,12 +1,13 @@
 """Any input of ``lqsp analyze`` or ``lqsp solve``, with what is needed to describe it."""
 
+import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lmi.validation import as_choice, suggestion
+from lmi.validation import as_choice, as_positive, suggestion
 from lqsp._display import Summarised
 from lqsp.errors import InputError
 from lqsp.io.array_files import read_arrays
@@ -19,6 +20,7 @@ from lqsp.io.named_arrays import problem_from_arrays
 from lqsp.io.study_files import PARAMETERS, PROBLEMS, read_study_keys
 from lqsp.io.writing import PathLike
 from lqsp.linear.allocation import ResourceAllocation
+from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.problems.graphs import GRAPH_NAMES, Network, as_network
 from lqsp.problems.grid import GridCase
 from lqsp.problems.programs import Program
@@ -69,6 +71,40 @@ class Study(Summarised):
             self.files.append(Path(graph))
         return ResourceAllocation(*data, graph_among(graph, names, **self.text_options))
 
+    def models(self, rho: float | None = None, graph: Any = None) -> tuple[dict[str, Any], ResourceAllocation | None]:
+        """The algorithms for this problem by name, with the study's parameters, and its `allocation` if it is one."""
+        parameters = self.parameters if rho is None else {**self.parameters, "rho": as_positive(rho, "rho", zero=True)}
+        problem, allocation = self.problem, None
+        if isinstance(problem, GridCase | ResourceAllocation) or graph is not None or self.graph is not None:
+            allocation = self.allocation(graph)
+        with naming(self.files[0] if self.files else self.title):
+            if not allocation and not isinstance(problem, QP | Program):
+                for name in parameters:
+                    raise InputError(f"{name} is a parameter of an algorithm, and this is a plain system")
+                return {"system": problem}, None
+            if allocation:
+                models = allocation.forms()
+            else:
+                models = {"saddle-point": SaddlePoint(problem.to_qp() if isinstance(problem, Program) else problem)}
+            for name in parameters.keys() - {name for model in models.values() for name in model.parameters}:
+                raise InputError(f"no algorithm for this problem has the parameter {name}")
+            for name in parameters.keys() & {"epsilon", "t_c", "t_b"} if allocation else ():
+                raise InputError(f"{name} is for a QP; the four forms of resource allocation do not share it")
+            own = {name: {k: v for k, v in parameters.items() if k in model.parameters} for name, model in models.items()}
+            models = {name: model.with_parameters(**own[name]) for name, model in models.items()}
+        if isinstance(problem, GridCase):
+            self.notes.append(
+                f"{len(problem.agents)} generators with a quadratic cost are the agents; {problem.fixed_generators} others "
+                "are held fixed."
+            )
+        return models, allocation
+
+    def sizes(self) -> dict[str, int]:
+        """The numbers of agents and of fixed generators, where the problem has them."""
+        if isinstance(self.problem, GridCase):
+            return {"agents": len(self.problem.agents), "fixed_generators": self.problem.fixed_generators}
+        return {"agents": self.problem.agents} if isinstance(self.problem, ResourceAllocation) else {}
+
     def program(self) -> Program:
         """The problem as a `Program`. A grid case becomes dispatch within the generators' limits."""
         problem = self.problem.qp if isinstance(self.problem, ResourceAllocation) else self.problem
@@ -114,7 +150,7 @@ def read_study(source: PathLike, *, decimal: str | None = None, encoding: str | 
             study.problem = read_mps(path)
         elif suffix in (".csv", ".tsv", ".txt"):
             study.problem = read_generators(path, notes=study.notes, **study.text_options)
-        elif not suffix and not _exists(path):
+        elif not suffix and not os.path.exists(path):
             raise InputError(f"no such file or built-in case; {suggestion(str(source), BUILT_IN)}")
         else:
             raise InputError(
@@ -128,7 +164,7 @@ def is_file(graph: Any) -> bool:
     """Whether ``graph`` stands for a file of links, and not for a named graph or a graph itself."""
     if not isinstance(graph, str):
         return isinstance(graph, Path)
-    return graph.strip().lower() not in GRAPH_NAMES and (bool(Path(graph).suffix) or _exists(Path(graph)))
+    return graph.strip().lower() not in GRAPH_NAMES and (bool(Path(graph).suffix) or os.path.exists(graph))
 
 
 def graph_among(graph: Any, names: list[str], **text_options: Any) -> Network:
@@ -136,7 +172,7 @@ def graph_among(graph: Any, names: list[str], **text_options: Any) -> Network:
     if is_file(graph):
         return read_graph(graph, names, **text_options)
     if isinstance(graph, str):
-        graph = as_choice(graph, "graph", ("grid", *GRAPH_NAMES))
+        graph = as_choice(graph, "graph", GRAPH_NAMES)
     elif isinstance(graph, list) and all(isinstance(link, list) for link in graph):
         graph = [[_position(end, names) for end in link[:2]] + link[2:] for link in graph]
     network = as_network(graph, len(names), connected=False)
@@ -147,13 +183,6 @@ def _position(end: Any, names: list[str]) -> int:
     if isinstance(end, int):
         return min(max(end, -1), len(names) + 1)
     return names.index(as_choice(end, "agent", names))
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False
 
 
 def _from_toml(study: Study) -> Study:

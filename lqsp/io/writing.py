@@ -28,6 +28,14 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     return target
 
 
+def check_report_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+    """`check_destination`, for a name that must also tell the report's format."""
+    target = check_destination(path, inputs)
+    if target.suffix.lower() not in (".html", ".htm", ".md", ".markdown"):
+        raise InputError(f"cannot tell the report format of {target}; end its name in .html or .md")
+    return target
+
+
 def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
     """Replace ``path`` with ``content`` (text as UTF-8) in one step, unless it is one of ``inputs``."""
     target = check_destination(path, inputs).resolve()

@@ -19,3 +19,7 @@ from .synthesis import design as design
 from .synthesis import design_for_bounds as design_for_bounds
 from .tracker import Tracker as Tracker
 from .triplets import Triplet as Triplet
+from .dispatch import DispatchStudy as DispatchStudy
+from .dispatch import track_dispatch as track_dispatch
+from .scenarios import Contest as Contest
+from .scenarios import against_baseline as against_baseline

@@ -52,6 +52,11 @@ class TrackingResult(Summarised):
         return len(self.errors)
 
     @property
+    def asymptotic_error(self) -> float:
+        """The largest ε_k over the last fifth of the run."""
+        return float(self.errors[self.steps * 4 // 5 :].max(initial=0)) if self.steps else np.nan
+
+    @property
     def measured_rate(self) -> float:
         """The factor by which the error shrank per step, or NaN if it fell by less than 1e4.
 

@@ -7,6 +7,11 @@ from scipy.special import expit
 
 from lmi import InternalModel
 from lmi.validation import Array, as_choice
+from lqsp._display import Summarised
+from lqsp._resources import Budget, Progress
+from lqsp.online.baselines import baseline
+from lqsp.online.designs import Baseline, Design
+from lqsp.online.runs import TrackingResult, run
 from lqsp.online.problems import GradientProblem, OnlineProblem, QuadraticProblem
 from lqsp.problems.graphs import as_network
 
@@ -51,6 +56,30 @@ def scenario(name: str, *, seed: int = 0, varied: bool = False) -> Scenario:
         "sine-squared": (lambda k: amplitude * np.sin(NU * k + phase) ** 2, InternalModel.sine_squared(NU)),
     }[name]
     return Scenario(QuadraticProblem(A, b, "ring"), model)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contest(Summarised):
+    """A ``design``'s run beside that of the ``baseline`` with its best step size."""
+
+    problem: OnlineProblem
+    design: Design
+    result: TrackingResult
+    baseline: Baseline
+    baseline_result: TrackingResult
+
+    def summary(self) -> dict[str, object]:
+        return {"error": self.result.asymptotic_error, "baseline error": self.baseline_result.asymptotic_error}
+
+
+def against_baseline(
+    problem: OnlineProblem, design: Design, steps: int, *, time_limit: float = 600.0, progress: Progress | None = None
+) -> Contest:
+    """Run ``design`` and the unstructured algorithm on the same triplet, tuned over at most 1,000 of the steps."""
+    budget = Budget(time_limit, progress)
+    result = run(problem, design, steps, record=False, progress=budget.part(0, 0.3))
+    rival = baseline(problem, design.triplet, min(steps, 1000), progress=budget.part(0.3, 0.8))
+    return Contest(problem, design, result, rival, run(problem, rival, steps, record=False, progress=budget.part(0.8, 1)))
 
 
 def _hessians(rng: np.random.Generator, largest: float) -> Array:

@@ -5,3 +5,12 @@ from .document import Report as Report
 from .document import Table as Table
 from .drawing import draw as draw
 from .output import write_report as write_report
+from .plots import plot as plot
+from .analysis import analysis_report as analysis_report
+from .system import system_report as system_report
+from .controller import controller_report as controller_report
+from .tracking import dispatch_report as dispatch_report
+from .tracking import contest_report as contest_report
+from .solution import solution_report as solution_report
+from .verification import verification_report as verification_report
+from .html import to_html as to_html

@@ -3,11 +3,15 @@
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from importlib import metadata
 
 from lqsp.charts import Figure
 
 __all__ = ["Block", "Figure", "Formula", "Heading", "Report", "Table"]
+
+SHOWN_ROWS = 30
+"""A longer table is cut in the report, and whole in its download."""
 
 _PACKAGES = ("lqsp", "control", "slycot", "cvxpy", "clarabel", "scs", "highspy", "numpy", "scipy", "networkx")
 
@@ -53,10 +57,15 @@ class Report:
         versions = ", ".join(f"{package} {metadata.version(package)}" for package in _PACKAGES)
         rows = [*self.inputs.items(), ("Versions", f"Python {platform.python_version()}, {versions}")]
         return [
-            *self.blocks,
+            *(block for block in self.blocks if block != ""),
             Heading("To repeat this"),
-            Table("Inputs and versions", ("Item", "Value"), rows),
+            Table("Inputs and versions.", ("Item", "Value"), rows),
         ]
 
     def __repr__(self) -> str:
         return f"<Report {self.title!r}: {self.answer}>"
+
+    def _repr_html_(self) -> str:
+        from lqsp.reporting.html import to_html
+
+        return f'<iframe srcdoc="{escape(to_html(self))}" style="width: 100%; height: 40rem; border: 0"></iframe>'

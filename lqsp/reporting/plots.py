@@ -1,0 +1,115 @@
+"""The chart of each kind of result, and `plot`, which draws it."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lmi import Controller
+from lqsp.charts import FLOW_TIME, NOISE, Chart, GraphChart, Series
+from lqsp.consensus.results import ConsensusResult
+from lqsp.errors import InputError
+from lqsp.flows.flow import FlowResult
+from lqsp.linear.comparison import Comparison
+from lqsp.linear.sweeps import Sweep
+from lqsp.online.runs import TrackingResult
+from lqsp.problems.graphs import Network
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CURVES = 40
+
+
+def plot(result: Any, ax: "Axes | None" = None) -> "Axes":
+    """Draw a result on ``ax``, or on a new figure, and return the axes.
+
+    It takes a sweep, a comparison, a controller, a tracking, flow or consensus result, or a `Network`.
+    """
+    from lqsp.reporting.drawing import draw
+
+    builders: dict[type, Callable[[Any], Chart | GraphChart]] = {
+        Sweep: sweep_chart,
+        Comparison: noise_chart,
+        Controller: root_locus_chart,
+        TrackingResult: lambda run: tracking_chart({"": run}),
+        ConsensusResult: connectivity_chart,
+        FlowResult: trajectory_chart,
+        Network: graph_chart,
+    }
+    for kind, build in builders.items():
+        if isinstance(result, kind):
+            return draw(build(result), ax)
+    raise InputError(f"cannot plot a {type(result).__name__}; expected one of {', '.join(k.__name__ for k in builders)}")
+
+
+def sweep_chart(sweep: Sweep) -> Chart:
+    """The squared norm along the swept parameter."""
+    series = [Series("", sweep.values, sweep.squared, "line-points")]
+    return Chart(sweep.name, sweep.parameter, NOISE, series, log_x=bool(np.all(sweep.values > 0)))
+
+
+def noise_chart(comparison: Comparison) -> Chart:
+    """Each form's squared norm against ρ."""
+    series = _against_rho(comparison, lambda setting: setting.norm.squared)
+    return Chart("Noise", "augmentation gain ρ", NOISE, series, log_x=True, log_y=True)
+
+
+def speed_chart(comparison: Comparison) -> Chart:
+    """Each form's decay rate against ρ."""
+    series = _against_rho(comparison, lambda setting: setting.decay_rate)
+    return Chart("Speed", "augmentation gain ρ", "decay rate (per unit of time)", series, log_x=True, log_y=True)
+
+
+def root_locus_chart(controller: Controller) -> Chart:
+    """The loop's poles over the controller's interval."""
+    gains, circle = np.geomspace(*controller.interval, 120), np.exp(1j * np.linspace(0, 2 * np.pi, 361))
+    poles = np.linalg.eigvals(controller.F + gains[:, None, None] * (controller.G @ controller.H)).ravel()
+    parts: list[tuple[str, Any, Any, int]] = [
+        ("unit circle", circle, "line", -1),
+        (f"rate {controller.rate:.6g}", controller.rate * circle, "dashed", 2),
+        ("closed-loop poles", poles, "points", 0),
+        ("model's roots", controller.model.roots, "points", 1),
+    ]
+    series = [Series(label, points.real, points.imag, style, colour) for label, points, style, colour in parts]
+    return Chart("Poles over the interval", "real part", "imaginary part", series, equal_axes=True)
+
+
+def tracking_chart(results: Mapping[str, TrackingResult]) -> Chart:
+    """ε_k of each named run."""
+    series = [Series(name, np.arange(run.steps), run.errors) for name, run in results.items()]
+    return Chart("Tracking error", "step k", "ε = ‖total gradient at the mean‖²", series, log_y=True)
+
+
+def trajectory_chart(result: FlowResult) -> Chart:
+    """The variables over time; of many, the 40 that end largest."""
+    path = result.trajectory
+    return Chart("Variables", FLOW_TIME, "x", [Series("", path.times, largest_columns(path.x))])
+
+
+def connectivity_chart(result: ConsensusResult) -> Chart:
+    """λ₂ and λ_n along the true path."""
+    true = result.times <= result.faithful_until
+    series = [Series(name, result.times[true], values[true]) for name, values in (("λ₂", result.lambda_2), ("λₙ", result.lambda_n))]
+    return Chart("The Laplacian's spectrum", FLOW_TIME, "eigenvalue", series, log_y=True)
+
+
+def graph_chart(network: Network, added: Any = ()) -> GraphChart:
+    """The graph, with ``added`` links dashed."""
+    return GraphChart("Communication graph", [str(node) for node in network.nodes], network.edges.tolist(), added)
+
+
+def largest_columns(history: Any) -> Any:
+    """At most 40 columns of a history with a row per time."""
+    table = np.reshape(history, (len(history), -1))
+    return table[:, np.sort(np.argsort(-np.abs(table[-1]), kind="stable")[:MOST_CURVES])]
+
+
+def _against_rho(comparison: Comparison, value: Callable[[Any], float]) -> list[Series]:
+    span = [setting.rho for settings in comparison.settings.values() for setting in settings if setting.rho] or [1.0]
+    return [
+        Series(name, [s.rho for s in settings], [value(s) for s in settings], "line-points")
+        if len(settings) > 1
+        else Series(name, [min(span), max(span)], [value(settings[0])] * 2, "dashed")
+        for name, settings in comparison.settings.items()
+    ]
