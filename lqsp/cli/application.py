@@ -1,5 +1,7 @@
 """The list of commands, and how errors become messages and exit codes."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -47,6 +49,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Greek letters must not crash a console with a legacy code page.
             stream.reconfigure(errors="replace")
+    # The scientific stack makes a million objects on import, and collecting among them costs a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="lqsp")
     except KeyboardInterrupt:

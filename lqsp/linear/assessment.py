@@ -96,7 +96,7 @@ def _questions(model: Any, answers: dict[str, Any], seed: int) -> dict[str, tupl
 
     def tuning() -> Any:
         bounds = {name: _TUNING_RANGE for name in model.parameters if name.startswith("tau_")}
-        return tune(model, decay_rate=decay_rate(model), bounds=bounds, evaluations=60, seed=seed)
+        return tune(model, decay_rate=decay_rate(model), bounds=bounds, evaluations=40, seed=seed)
 
     table: dict[str, tuple[int, str, Callable[[], Any]]] = {
         "simulation": (700, "", lambda: simulate_noise(model, steps=300, paths=16, seed=seed)),

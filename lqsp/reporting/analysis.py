@@ -44,7 +44,10 @@ def analysis_report(
     options: dict[str, Any] = {"full": full, "seed": seed}
     assessments = [assess(best.model, MARGINS, time_limit=budget.left, **options)] if best is not chosen else []
     assessments.append(assess(chosen.model, time_limit=budget.left, progress=budget.part(0.5, 1, strict=False), **options))
-    blocks = [*notes, *_trade_off(comparison, assessments[-1]), *_closed_forms(models, comparison, allocation)]
+    tuned = assessments[-1]
+    if "distributed-dual" in local and chosen.model.name != "distributed-dual":
+        assessments.append(assess(comparison.best("distributed-dual").model, ["links"], time_limit=budget.left, **options))
+    blocks = [*notes, *_trade_off(comparison, tuned), *_closed_forms(models, comparison, allocation)]
     if allocation:
         blocks += _network(allocation, assessments[-1])
     blocks += [block for assessment in assessments for block in deployment_blocks(assessment)]
@@ -68,9 +71,10 @@ def _advice(comparison: Comparison, setting: Setting) -> str:
     form = f"the {setting.model.name} form"
     if setting.rho == 0 or plain.rho or not squared:
         return f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {squared:.4g}"
+    ratio = float(f"{plain.norm.squared / squared:.3g}")
     return (
         f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {squared:.4g}, which is "
-        f"{plain.norm.squared / squared:.3g} times less than the {plain.norm.squared:.4g} at ρ = 0"
+        f"{ratio:,g} times less than the {plain.norm.squared:.4g} at ρ = 0"
     )
 
 

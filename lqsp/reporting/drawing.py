@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import LogLocator, NullLocator
 
 from lqsp.charts import Chart, Figure, GraphChart
 
@@ -20,6 +21,7 @@ PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 _GREY = "#777777"
 _LINES = {"line": "-", "dashed": "--", "dotted": ":", "points": "none", "line-points": "-"}
 _MARKERS = "os^Dv<>"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LABELLED_NODES = 60
 _STYLE: Any = {"font.size": 9, "svg.hashsalt": "lqsp", "text.usetex": False, "axes.formatter.useoffset": False}
 
@@ -53,6 +55,9 @@ def draw(chart: Chart | GraphChart, ax: Axes | None = None) -> Axes:
             handles.append(lines[0])
             labels.append(_shown(series.label, 40))
     ax.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y and positive else "linear")
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "log":
+            _plain_log_ticks(axis)
     ax.set_xlabel(chart.x_label, parse_math=False)
     ax.set_ylabel(chart.y_label, parse_math=False)
     ax.grid(color="#e4e4e4", linewidth=0.6)
@@ -61,7 +66,7 @@ def draw(chart: Chart | GraphChart, ax: Axes | None = None) -> Axes:
         ax.set_aspect("equal", adjustable="datalim")
     if handles:
         # Below the axes a legend hides no data. Placeholders keep labels that start with "_".
-        legend = ax.legend(handles, ["label"] * len(labels), loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False, fontsize="small")
+        legend = ax.legend(handles, ["label"] * len(labels), loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False, fontsize="small")
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, parse_math=False)
     return ax
@@ -72,8 +77,14 @@ def render(figure: Figure, kind: str) -> bytes:
     count = len(figure.charts)
     columns, rows = min(count, 2), math.ceil(count / 2)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Data has no positive|constrained_layout")
-        canvas = Canvas(figsize=(9 if columns == 2 else 6.4, 3.7 * rows), layout="constrained")
+        warnings.filterwarnings("ignore", "Glyph|Data has no positive")
+        canvas = Canvas(figsize=(9 if columns == 2 else 6.4, 3.8 * rows))
+        # Fixed margins, in inches, take half the time of Matplotlib's layout engines.
+        width, height = canvas.get_size_inches()
+        legends = max(_legend_rows(chart) for chart in figure.charts)
+        below = 0.62 + 0.19 * legends
+        margins = {"left": 0.8 / width, "right": 1 - 0.15 / width, "top": 1 - 0.3 / height, "bottom": below / height}
+        canvas.subplots_adjust(**margins, wspace=0.26, hspace=(below + 0.3) / (3.5 - below))
         for index, chart in enumerate(figure.charts):
             draw(chart, canvas.add_subplot(rows, columns, index + 1))
         image = io.BytesIO()
@@ -88,6 +99,22 @@ def render_formula(tex: str) -> bytes:
         canvas.text(0, 0, f"${tex}$", fontsize=12.5)
         canvas.savefig(image, format="svg", bbox_inches="tight", transparent=True, metadata={"Date": None, "Creator": None})
     return image.getvalue()
+
+
+def _legend_rows(chart: Chart | GraphChart) -> int:
+    return 0 if isinstance(chart, GraphChart) else math.ceil(sum(bool(series.label) for series in chart.series) / 2)
+
+
+def _plain_log_ticks(axis: Any) -> None:
+    """Matplotlib's own, with minor ticks and typeset exponents, take most of the time to draw a chart."""
+    low, high = axis.get_data_interval()
+    narrow = 0 < low <= high < 30 * low
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=8))
+    axis.set_minor_locator(NullLocator())
+    if narrow:
+        axis.set_major_formatter("{x:.3g}")
+    else:
+        axis.set_major_formatter(lambda value, _: "10" + f"{math.log10(value):.0f}".translate(_SUPERSCRIPTS))
 
 
 def _draw_graph(chart: GraphChart, ax: Axes) -> None:

@@ -1,9 +1,9 @@
 """A paper's claim as an executable comparison, and its verdict."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from lqsp._display import Summarised
 from lqsp.charts import Figure
@@ -30,7 +30,7 @@ class Evidence:
 
     def error(self, claimed: float) -> float:
         """How far ``computed`` is from ``claimed``; zero where it is on the right side of a bound."""
-        excess = self._excess(claimed)
+        excess = self.excess(claimed)
         if math.isnan(excess):
             return math.inf
         if self.relation == "=":
@@ -40,10 +40,11 @@ class Evidence:
     def supports(self, claimed: float) -> bool:
         """Whether the relation holds against ``claimed``."""
         if self.relation in "<>":
-            return self.error(claimed) == 0 and abs(self._excess(claimed)) > self.tolerance
+            return self.error(claimed) == 0 and abs(self.excess(claimed)) > self.tolerance
         return self.error(claimed) <= self.tolerance
 
-    def _excess(self, claimed: float) -> float:
+    def excess(self, claimed: float) -> float:
+        """``computed`` less ``claimed``, relative to that."""
         scale = abs(claimed) if claimed and math.isfinite(claimed) else 1.0
         return 0.0 if self.computed == claimed else float(self.computed - claimed) / scale
 
@@ -134,3 +135,13 @@ def claim(
         return check
 
     return register
+
+
+def worst(pairs: Iterable[tuple[float, float]], relation: Relation = "=", **others: Any) -> Evidence:
+    """Of several (printed, computed) pairs, the one that comes closest to breaking ``relation``."""
+
+    def nearness(evidence: Evidence) -> float:
+        excess = evidence.excess(evidence.printed)
+        return math.inf if math.isnan(excess) else abs(excess) if relation == "=" else excess if relation in "≤<" else -excess
+
+    return max((Evidence(float(printed), float(computed), relation=relation, **others) for printed, computed in pairs), key=nearness)
