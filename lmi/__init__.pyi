@@ -1,10 +1,10 @@
-from .errors import CertificationError as CertificationError
-from .errors import InputError as InputError
 from .circle import Certificate as Certificate
 from .circle import GradientLoop as GradientLoop
 from .circle import certify_gain as certify_gain
 from .circle import certify_rate as certify_rate
 from .controller import Controller as Controller
+from .errors import CertificationError as CertificationError
+from .errors import InputError as InputError
 from .gain import bounded_real_gain as bounded_real_gain
 from .internal_model import InternalModel as InternalModel
 from .state_feedback import h2_state_feedback as h2_state_feedback

@@ -93,7 +93,9 @@ class GradientLoop:
         v = np.eye(inputs, y.shape[1], states)
         each = self.separable and not self.by_riccati
         groups = [[i] for i in range(inputs)] if each else [list(range(inputs))]
-        output = np.hstack([self.C_z + self.D_z @ (centre * self.C), self.D_z * root, np.zeros((len(self.C_z), B_w.shape[1]))])
+        output = np.hstack(
+            [self.C_z + self.D_z @ (centre * self.C), self.D_z * root, np.zeros((len(self.C_z), B_w.shape[1]))]
+        )
         return self.A + self.B @ (centre * self.C), B, output, [y[g].T @ y[g] - v[g].T @ v[g] for g in groups]
 
     @property
@@ -182,7 +184,11 @@ def _has_storage(A: Array, B: Array, sectors: list[Array], discrete: bool, solve
     forms = [form / np.abs(form).max() for form in forms]
     P, weights, margin = cp.Variable(A.shape, symmetric=True), cp.Variable(len(forms), nonneg=True), cp.Variable()
     supply = sum(weights[i] * form for i, form in enumerate(forms))
-    constraints = [cp.trace(P) == len(A), at_least(P, margin), at_least(-storage_change(A, B, P, discrete) - supply, margin)]
+    constraints = [
+        cp.trace(P) == len(A),
+        at_least(P, margin),
+        at_least(-storage_change(A, B, P, discrete) - supply, margin),
+    ]
     if not attempt(cp.Problem(cp.Maximize(margin), constraints), solver):
         return False
     return dissipates(A, B, np.tensordot(np.maximum(weights.value, 0), forms, 1), P.value, discrete)

@@ -21,7 +21,9 @@ def require_small(states: int) -> None:
         raise InputError(f"an LMI takes at most {LMI_STATES} states, and this system has {states}")
 
 
-def bounded_real_gain(A: Any, B: Any, C: Any, D: Any = None, *, discrete: bool = False, solver: str | None = None) -> float:
+def bounded_real_gain(
+    A: Any, B: Any, C: Any, D: Any = None, *, discrete: bool = False, solver: str | None = None
+) -> float:
     """A certified upper bound on the H∞ norm, usually within 1e-4 of it.
 
     The bound is computed from the solver's P by eigenvalues, so it holds whatever the solver's accuracy.
@@ -59,7 +61,9 @@ def least_gain(
     A, B = np.linalg.solve(T, A @ T) / speed, np.linalg.solve(T, B) / np.sqrt(level * speed)
     if sectors:
         others = slice(size, width - disturbances)
-        coordinates[others, others] *= np.linalg.norm(B[:, -disturbances:]) / (np.linalg.norm(B[:, :-disturbances]) or 1)
+        coordinates[others, others] *= np.linalg.norm(B[:, -disturbances:]) / (
+            np.linalg.norm(B[:, :-disturbances]) or 1
+        )
         B = B @ coordinates[size:, size:]
     output = output @ coordinates / level
     forms = [coordinates.T @ form @ coordinates for form in sectors]
@@ -73,7 +77,9 @@ def least_gain(
         if not attempt(problem, solver):
             continue
         weights.value = np.maximum(weights.value, 0)
-        (inner, cross), (_, outer) = (np.hsplit(rows, [width - disturbances]) for rows in np.vsplit(form.value, [width - disturbances]))
+        (inner, cross), (_, outer) = (
+            np.hsplit(rows, [width - disturbances]) for rows in np.vsplit(form.value, [width - disturbances])
+        )
         if is_positive_definite(P.value) and is_positive_definite(-inner):
             return level * float(np.sqrt(np.linalg.eigvalsh(outer - cross.T @ np.linalg.solve(inner, cross))[-1]))
     return None

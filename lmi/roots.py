@@ -25,7 +25,9 @@ def clean_roots(values: Any) -> Roots:
     if not np.all(np.isfinite(roots)):
         raise InputError("a root is NaN or infinite")
     cleaned: list[complex] = []
-    for root, multiplicity, uncertainty in _clusters(roots) if np.abs(roots).max() < 2 else [(max(roots, key=abs), 1, 0)]:
+    for root, multiplicity, uncertainty in (
+        _clusters(roots) if np.abs(roots).max() < 2 else [(max(roots, key=abs), 1, 0)]
+    ):
         if abs(root) > 1 + uncertainty:
             raise InputError(
                 f"the root {root:.9g} lies outside the unit circle (modulus {abs(root):.9g}): it models a signal "

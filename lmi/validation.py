@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lmi.errors import InputError
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.floating[Any]]
 Sparse: TypeAlias = Any
 """A ``scipy.sparse.csr_array``."""
 Matrix: TypeAlias = Any

@@ -15,9 +15,11 @@ from .errors import UnstableSystemError as UnstableSystemError
 
 __version__: str
 from .linear.allocation import ResourceAllocation as ResourceAllocation
+from .linear.assessment import assess as assess
 from .linear.closed_forms import closed_form as closed_form
-from .linear.closed_forms import h2_upper_bound as h2_upper_bound
 from .linear.closed_forms import h2_limit as h2_limit
+from .linear.closed_forms import h2_upper_bound as h2_upper_bound
+from .linear.comparison import compare as compare
 from .linear.delay import delay_margin as delay_margin
 from .linear.delay import simulate_delay as simulate_delay
 from .linear.design_rules import sufficient_rho as sufficient_rho
@@ -29,22 +31,20 @@ from .linear.gramian_solver import gramian as gramian
 from .linear.gramian_solver import gramians as gramians
 from .linear.links import suggest_links as suggest_links
 from .linear.modes import decay_rate as decay_rate
+from .linear.nonquadratic import gradient_loop as gradient_loop
 from .linear.norms import h2 as h2
 from .linear.peak_gain import hinf as hinf
+from .linear.realization import state_space as state_space
 from .linear.saddle_point import SaddlePoint as SaddlePoint
 from .linear.sampling import euler as euler
 from .linear.sampling import max_step as max_step
 from .linear.sampling import simulate_euler as simulate_euler
 from .linear.simulation import simulate_noise as simulate_noise
 from .linear.sweeps import sweep as sweep
-from .linear.tuning import tune as tune
 from .linear.tuning import regularization_bias as regularization_bias
-from .linear.realization import state_space as state_space
-from .problems.qp import QP as QP
-from .linear.nonquadratic import gradient_loop as gradient_loop
-from .problems.programs import Program as Program
-from .problems.grid import GridCase as GridCase
+from .linear.tuning import tune as tune
 from .problems.graphs import Network as Network
 from .problems.graphs import as_network as as_network
-from .linear.comparison import compare as compare
-from .linear.assessment import assess as assess
+from .problems.grid import GridCase as GridCase
+from .problems.programs import Program as Program
+from .problems.qp import QP as QP

@@ -70,8 +70,7 @@ def require_memory(size: float, work: str, alternative: str) -> None:
     available = available_memory()
     if size > available:
         raise SizeError(
-            f"{work} needs about {size / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free; "
-            f"{alternative}"
+            f"{work} needs about {size / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free; {alternative}"
         )
 
 

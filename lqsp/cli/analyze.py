@@ -4,17 +4,35 @@ from typing import Annotated, Any
 
 import typer
 
-from lqsp.cli.common import DecimalOption, EncodingOption, JsonOption, OutputOption, SeedOption, TimeLimitOption, check_outputs, present, progress_bar
+from lqsp.cli.common import (
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    OutputOption,
+    SeedOption,
+    TimeLimitOption,
+    check_outputs,
+    present,
+    progress_bar,
+)
 
 _QUICK_STATES = 300
 
 
 def analyze(
-    source: Annotated[str, typer.Argument(metavar="INPUT", help="case9 to case300, or a .m, .mat, .npz, .qps, .csv or .toml file.")],
-    rho: Annotated[float | None, typer.Option(metavar="R", help="The augmentation gain; 0 unless the study gives it.")] = None,
-    graph: Annotated[str | None, typer.Option(metavar="grid|path|ring|star|complete|FILE", help="Who talks to whom.")] = None,
+    source: Annotated[
+        str, typer.Argument(metavar="INPUT", help="case9 to case300, or a .m, .mat, .npz, .qps, .csv or .toml file.")
+    ],
+    rho: Annotated[
+        float | None, typer.Option(metavar="R", help="The augmentation gain; 0 unless the study gives it.")
+    ] = None,
+    graph: Annotated[
+        str | None, typer.Option(metavar="grid|path|ring|star|complete|FILE", help="Who talks to whom.")
+    ] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help="auto, closed-form, gramian, slycot or sparse.")] = "auto",
-    full: Annotated[bool, typer.Option("--full", help="Answer every question in the report, however large the model.")] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="Answer every question in the report, however large the model.")
+    ] = False,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
     seed: SeedOption = 0,
@@ -43,15 +61,21 @@ def analyze(
                 norms[name] = h2(model, method, time_limit=budget.left, progress=budget.part(0, 0.1), **options)
         if "system" in models:
             answer = f"The H2 norm is {norms['system'].norm:.9g}."
-            report = reporting.system_report(study.problem, study.title, notes=study.notes, **options) if output else None
+            report = (
+                reporting.system_report(study.problem, study.title, notes=study.notes, **options) if output else None
+            )
         elif output or max(model.states for model in models.values()) <= _QUICK_STATES:
-            comparison = compare(models, time_limit=budget.left, progress=budget.part(0.1, 0.5, strict=False), **options)
+            comparison = compare(
+                models, time_limit=budget.left, progress=budget.part(0.1, 0.5, strict=False), **options
+            )
             answer = recommendation(comparison)
         else:
             answer = "At this size, the search for the best ρ runs only for a report; ask for one with -o report.html."
         if output and comparison:
             options |= {"allocation": allocation, "notes": study.notes, "comparison": comparison, "full": full}
-            report = reporting.analysis_report(models, study.title, time_limit=budget.left, progress=budget.part(0.5, 1, strict=False), **options)
+            report = reporting.analysis_report(
+                models, study.title, time_limit=budget.left, progress=budget.part(0.5, 1, strict=False), **options
+            )
     payload = {
         "input": study.title,
         **study.sizes(),
@@ -61,6 +85,18 @@ def analyze(
         "method": {name: norm.method for name, norm in norms.items()},
         "recommended": comparison.summary() if comparison else None,
     }
-    rows = [(name, getattr(models[name], "rho", None), norm.squared, norm.norm, norm.method, float(f"{norm.error:.1g}")) for name, norm in norms.items()]
+    rows = [
+        (name, getattr(models[name], "rho", None), norm.squared, norm.norm, norm.method, float(f"{norm.error:.1g}"))
+        for name, norm in norms.items()
+    ]
     table = reporting.Table("", ("Form", "ρ", "Squared H2 norm", "H2 norm", "Method", "Error"), rows)
-    present(answer=answer, table=table, payload=payload, report=report, output=output, as_json=as_json, inputs=study.files, notes=study.notes)
+    present(
+        answer=answer,
+        table=table,
+        payload=payload,
+        report=report,
+        output=output,
+        as_json=as_json,
+        inputs=study.files,
+        notes=study.notes,
+    )

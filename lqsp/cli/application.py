@@ -18,9 +18,7 @@ from lqsp.cli.track import track
 from lqsp.cli.verify import verify
 from lqsp.errors import CertificationError, InputError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (analyze, design, track, solve, verify):
     app.command()(command)
 

@@ -4,15 +4,32 @@ from typing import Annotated
 
 import typer
 
-from lqsp.cli.common import DecimalOption, EncodingOption, JsonOption, OutputOption, TimeLimitOption, check_outputs, present, progress_bar
+from lqsp.cli.common import (
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    OutputOption,
+    TimeLimitOption,
+    check_outputs,
+    present,
+    progress_bar,
+)
 
 
 def solve(
-    source: Annotated[str, typer.Argument(metavar="INPUT", help="A grid case, or a .mps, .qps, .sif, .mat, .npz, .csv or .toml file.")],
+    source: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A grid case, or a .mps, .qps, .sif, .mat, .npz, .csv or .toml file.")
+    ],
     flow: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, discontinuous, penalised, augmented, proximal, saddle, preconditioned or reduced.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="auto, discontinuous, penalised, augmented, proximal, saddle, preconditioned or reduced.",
+        ),
     ] = "auto",
-    mode: Annotated[str, typer.Option(metavar="limit|trajectory", help="Take long steps, or follow the true path.")] = "limit",
+    mode: Annotated[
+        str, typer.Option(metavar="limit|trajectory", help="Take long steps, or follow the true path.")
+    ] = "limit",
     tolerance: Annotated[float, typer.Option(help="On the relative residuals and the duality gap.")] = 1e-8,
     time_limit: TimeLimitOption = 60.0,
     max_steps: Annotated[int, typer.Option(min=1, help="Stop after this many steps.")] = 1_000_000,
@@ -33,7 +50,9 @@ def solve(
     program = study.program()
     check_outputs(output, inputs=study.files)
     with progress_bar("Following the flow") as progress:
-        result = flows.solve(program, flow, mode=mode, tolerance=tolerance, time_limit=time_limit, max_steps=max_steps, progress=progress)
+        result = flows.solve(
+            program, flow, mode=mode, tolerance=tolerance, time_limit=time_limit, max_steps=max_steps, progress=progress
+        )
         reference = flows.reference_solution(program, time_limit)
     payload = {
         **{name: getattr(result, name) for name in ("status", "objective", "flow", "message", "residuals", "steps")},

@@ -6,20 +6,42 @@ from typing import Annotated, Any
 
 import typer
 
-from lqsp.cli.common import DecimalOption, EncodingOption, JsonOption, OutputOption, SaveOption, SeedOption, TimeLimitOption, check_outputs, present, progress_bar
+from lqsp.cli.common import (
+    DecimalOption,
+    EncodingOption,
+    JsonOption,
+    OutputOption,
+    SaveOption,
+    SeedOption,
+    TimeLimitOption,
+    check_outputs,
+    present,
+    progress_bar,
+)
 from lqsp.errors import InputError
 
 
 def track(
-    source: Annotated[str, typer.Argument(metavar="INPUT", help="A CSV of demands, or sine, ramp, sine-squared or nonquadratic.")],
-    graph: Annotated[str | None, typer.Option(metavar="ring|path|star|complete|FILE", help="Who talks to whom; a ring by default.")] = None,
-    column: Annotated[list[str] | None, typer.Option(metavar="NAME", help="An agent's column; repeat it for each.")] = None,
-    slopes: Annotated[str | None, typer.Option(metavar="A1,A2,…", help="Each agent's supply per unit of price; evenly from 1 to 2 by default.")] = None,
+    source: Annotated[
+        str, typer.Argument(metavar="INPUT", help="A CSV of demands, or sine, ramp, sine-squared or nonquadratic.")
+    ],
+    graph: Annotated[
+        str | None, typer.Option(metavar="ring|path|star|complete|FILE", help="Who talks to whom; a ring by default.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="An agent's column; repeat it for each.")
+    ] = None,
+    slopes: Annotated[
+        str | None,
+        typer.Option(metavar="A1,A2,…", help="Each agent's supply per unit of price; evenly from 1 to 2 by default."),
+    ] = None,
     triplet: Annotated[str, typer.Option(metavar="NAME", help="extra, diging, aug-dgm or exact-diffusion.")] = "extra",
     model: Annotated[str | None, typer.Option(metavar="TEXT", help="An internal model, as for lqsp design.")] = None,
     method: Annotated[str, typer.Option(metavar="NAME", help="auto, tuned, accelerated, closed-form or lmi.")] = "auto",
     design: Annotated[Path | None, typer.Option(metavar="FILE", help="Run a saved design.")] = None,
-    steps: Annotated[int | None, typer.Option(min=10, help="Steps to run; all the rows, or 3,000 of a scenario.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=10, help="Steps to run; all the rows, or 3,000 of a scenario.")
+    ] = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
     seed: SeedOption = 0,
@@ -42,12 +64,14 @@ def track(
     if isinstance(using, lmi.Controller):
         raise InputError(f"{design} holds a bare controller; --design takes what `lqsp track --save` wrote")
     with progress_bar("Tracking") as progress:
-        common = {"time_limit": time_limit, "progress": progress}
+        common: dict[str, Any] = {"time_limit": time_limit, "progress": progress}
         if Path(source).suffix or os.path.exists(source):
             text = {"decimal": decimal, "encoding": encoding}
             history = io.read_load(source, column, **text)
             network = io.graph_among(graph or "ring", list(history.names), **text)
-            study = online.track_dispatch(history.demand[:steps], network, _numbers(slopes), triplet, using=using, method=method, **common)
+            study = online.track_dispatch(
+                history.demand[:steps], network, _numbers(slopes), triplet, using=using, method=method, **common
+            )
             chosen, shown = study.design, _dispatch(study, history, Path(source).name, slopes is None, output)
         else:
             name = as_choice(source, "file or scenario", SCENARIOS)
@@ -85,7 +109,13 @@ def _dispatch(study: Any, history: Any, title: str, default_slopes: bool, output
         "validation_error": study.validation,
     }
     report = dispatch_report(study, title, notes=notes, step_seconds=history.step_seconds) if output else None
-    return {"answer": dispatch_answer(study), "table": dispatch_table(study), "payload": payload, "report": report, "notes": notes + study.notes}
+    return {
+        "answer": dispatch_answer(study),
+        "table": dispatch_table(study),
+        "payload": payload,
+        "report": report,
+        "notes": notes + study.notes,
+    }
 
 
 def _contest(contest: Any, name: str, output: Path | None) -> dict[str, Any]:

@@ -8,7 +8,9 @@ from lqsp.cli.common import JsonOption, OutputOption, TimeLimitOption, check_out
 
 
 def verify(
-    only: Annotated[list[str] | None, typer.Argument(metavar="[CLAIM]...", help="Papers (A to E) or claims; all by default.")] = None,
+    only: Annotated[
+        list[str] | None, typer.Argument(metavar="[CLAIM]...", help="Papers (A to E) or claims; all by default.")
+    ] = None,
     time_limit: TimeLimitOption = 1200.0,
     output: OutputOption = None,
     as_json: JsonOption = False,

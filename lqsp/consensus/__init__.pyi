@@ -1,6 +1,6 @@
+from .applications import SvmResult as SvmResult
 from .applications import least_squares as least_squares
 from .applications import svm as svm
-from .applications import SvmResult as SvmResult
 from .dynamics import consensus_flow as consensus_flow
 from .frozen import FrozenLoop as FrozenLoop
 from .frozen import frozen_loop as frozen_loop

@@ -41,7 +41,15 @@ class SvmResult(ConsensusResult):
 
 
 def least_squares(
-    A: Any, b: Any, graph: Any, gain: Any = 0.1, bounds: Any = None, *, ridge: float = 0.0, partition: Any = None, **options: Any
+    A: Any,
+    b: Any,
+    graph: Any,
+    gain: Any = 0.1,
+    bounds: Any = None,
+    *,
+    ridge: float = 0.0,
+    partition: Any = None,
+    **options: Any,
 ) -> ConsensusResult:
     """Minimise ‖A x − b‖²/2 + ``ridge``·‖x‖²/2: problems (71) and (77) of Bansode and others.
 
@@ -72,7 +80,15 @@ def least_squares(
 
 
 def svm(
-    X: Any, y: Any, graph: Any, C: float = 1.0, *, gain: Any = 0.1, rho: float = 1.0, partition: Any = None, **options: Any
+    X: Any,
+    y: Any,
+    graph: Any,
+    C: float = 1.0,
+    *,
+    gain: Any = 0.1,
+    rho: float = 1.0,
+    partition: Any = None,
+    **options: Any,
 ) -> SvmResult:
     """Minimise ‖w‖²/2 + C·Σ max(0, 1 − y (wᵀx + b)): problem (79), with its factor p the number of agents.
 
@@ -94,18 +110,26 @@ def svm(
     def objective(x: Array, _: Array) -> float:
         return float(curvature @ x**2 / (2 * agents) + C * np.maximum(1 - margins @ x, 0).sum())
 
-    result = solve(StackedProblem(replace(local, objective=objective), Cost.quadratic(curvature), network), gain, **options)
+    result = solve(
+        StackedProblem(replace(local, objective=objective), Cost.quadratic(curvature), network), gain, **options
+    )
     return SvmResult(**{**vars(result), "multipliers": result.multipliers[:rows] / agents}, classes=classes)
 
 
 def _by_owner(rows: Matrix, agents: int, partition: Any) -> Matrix:
     """Each row moved into the columns of its owner's estimate."""
     count, width = rows.shape
-    shares = count // agents + (np.arange(agents) < count % agents) if partition is None else as_vector(partition, "partition", agents)
+    shares = (
+        count // agents + (np.arange(agents) < count % agents)
+        if partition is None
+        else as_vector(partition, "partition", agents)
+    )
     if np.any(shares < 0) or np.any(shares % 1) or shares.sum() != count:
         raise InputError(f"partition must give each agent a whole number of rows, {count} in all")
     entries, owner = sp.coo_array(rows), np.repeat(np.arange(agents), shares.astype(int))
-    return sp.csr_array((entries.data, (entries.row, owner[entries.row] * width + entries.col)), shape=(count, agents * width))
+    return sp.csr_array(
+        (entries.data, (entries.row, owner[entries.row] * width + entries.col)), shape=(count, agents * width)
+    )
 
 
 def _two_classes(y: Any, rows: int) -> tuple[Any, Array]:
@@ -133,7 +157,9 @@ def _bounds(bounds: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
     except InputError:
         raise
     except (TypeError, ValueError):
-        raise InputError(f"bounds must be a pair (lower, upper) of numbers or of vectors with {shape[1]} entries") from None
+        raise InputError(
+            f"bounds must be a pair (lower, upper) of numbers or of vectors with {shape[1]} entries"
+        ) from None
     low, high = lower.max(axis=0), upper.min(axis=0)
     if (empty := (low > high) | (low == np.inf) | (high == -np.inf)).any():
         i = empty.argmax()
@@ -158,7 +184,9 @@ def _bounds_as_constraints(lower: Array, upper: Array) -> Constraints | None:
         return np.concatenate([inside, x[above] - upper[above], lower[below] - x[below]])
 
     def jacobian(x: Array) -> Matrix:
-        slopes = np.concatenate([(2 * x[curved] - low - high) / (high - low), np.ones(len(above)), -np.ones(len(below))])
+        slopes = np.concatenate(
+            [(2 * x[curved] - low - high) / (high - low), np.ones(len(above)), -np.ones(len(below))]
+        )
         return sp.csr_array((slopes, entry, np.arange(len(entry) + 1)), shape=(len(entry), len(x)))
 
     return Constraints(g, len(entry), jacobian, lambda x, y: sp.diags_array(np.bincount(entry, bend * y, len(x))))

@@ -75,7 +75,9 @@ class Dynamics:
             force = self._field(point)
         gaps = self._across(state[self.x])
         pull = (self._E @ (weights * gaps)).ravel()
-        force[self.x] += inputs.get("primal", 0) - pull - (self._E @ (weights * self._across(state[self.alpha]))).ravel()
+        force[self.x] += (
+            inputs.get("primal", 0) - pull - (self._E @ (weights * self._across(state[self.alpha]))).ravel()
+        )
         growth = self.gain * np.sum(gaps**2 + self._across(force[self.x]) ** 2, axis=1)
         return np.concatenate([force, pull + inputs.get("dual", 0), growth])
 

@@ -46,14 +46,22 @@ class ConsensusProblem(StackedProblem):
         A `lqsp.flows.Constraints`, or None, per agent. They must have a point in common.
     """
 
-    def __init__(self, costs: Sequence[Cost], graph: Any, constraints: Sequence[Constraints | None] | None = None) -> None:
+    def __init__(
+        self, costs: Sequence[Cost], graph: Any, constraints: Sequence[Constraints | None] | None = None
+    ) -> None:
         if not isinstance(costs, Sequence) or not costs or not all(isinstance(cost, Cost) for cost in costs):
             raise InputError("costs must be a list with one lqsp.flows.Cost per agent")
         if len({cost.size for cost in costs}) > 1:
             raise InputError("the agents' costs must all have the same number of variables")
         given = [None] * len(costs) if constraints is None else constraints
-        if not isinstance(given, Sequence) or len(given) != len(costs) or not all(isinstance(c, Constraints | None) for c in given):
-            raise InputError(f"constraints must list one lqsp.flows.Constraints, or None, for each of {len(costs)} agents")
+        if (
+            not isinstance(given, Sequence)
+            or len(given) != len(costs)
+            or not all(isinstance(c, Constraints | None) for c in given)
+        ):
+            raise InputError(
+                f"constraints must list one lqsp.flows.Constraints, or None, for each of {len(costs)} agents"
+            )
         network, cost = as_network(graph, len(costs)), _stacked_cost(costs)
         owned = {agent: local for agent, local in enumerate(given) if local is not None}
         if owned:
@@ -111,7 +119,9 @@ def _stacked_constraints(owned: dict[int, Constraints], agents: int, size: int) 
             matrix[end - block.shape[0] : end, agent * size : (agent + 1) * size] = to_dense(block)
         return matrix
 
-    return Constraints(lambda x: np.concatenate([local.g(part) for local, part in each(x)]), ends[-1], jacobian, hessian)
+    return Constraints(
+        lambda x: np.concatenate([local.g(part) for local, part in each(x)]), ends[-1], jacobian, hessian
+    )
 
 
 def _require_common_point(owned: dict[int, Constraints], size: int) -> None:
@@ -121,7 +131,7 @@ def _require_common_point(owned: dict[int, Constraints], size: int) -> None:
         return np.maximum(np.concatenate([local.g(x) for local in owned.values()]), 0)
 
     def jacobian(x: Array) -> Array:
-        return (violation(x) > 0)[:, None] * np.vstack([to_dense(local.jacobian(x)) for local in owned.values()])
+        return np.sign(violation(x))[:, None] * np.vstack([to_dense(local.jacobian(x)) for local in owned.values()])
 
     origin = np.zeros(size)
     if not np.all(np.isfinite(violation(origin))) or not violation(origin).any():

@@ -57,13 +57,20 @@ def solve(
     options
         Others of `lqsp.flows.integrate`.
     """
-    dynamics, flow = Dynamics(problem, gain, cap), consensus_flow(problem, gain, cap=cap, disturbance=disturbance, ports=ports)
+    dynamics, flow = (
+        Dynamics(problem, gain, cap),
+        consensus_flow(problem, gain, cap=cap, disturbance=disturbance, ports=ports),
+    )
     mode, timed = as_choice(mode, "mode", ("auto", *MODES)), duration is not None or options.get("times") is not None
     max_steps, deadline = as_count(max_steps, "max_steps"), time.monotonic() + as_positive(time_limit, "time_limit")
     state, frozen = _first_state(dynamics, flow, start), consensus_flow(problem, 0)
     with np.errstate(all="ignore"):
         scale = np.nan_to_num(frozen.residual(_first_state(dynamics, flow, None)), posinf=0) or frozen.residual(state)
-    goal = 0.0 if timed and tolerance is None else scale * as_positive(1e-11 if tolerance is None else tolerance, "tolerance")
+    goal = (
+        0.0
+        if timed and tolerance is None
+        else scale * as_positive(1e-11 if tolerance is None else tolerance, "tolerance")
+    )
     degree = np.bincount(problem.graph.edges.ravel()).max()
 
     def settled(_: Array, state: Array) -> tuple[str, str] | None:
@@ -86,7 +93,10 @@ def solve(
     faithful_until = float(result.trajectory.times[-1])
     if finish and result.status == "step limit" and steps < max_steps:
         left = max(deadline - time.monotonic(), 1e-3)
-        result = _joined(result, integrate(frozen, result.state, mode="limit", max_steps=max_steps - steps, time_limit=left, **common))
+        result = _joined(
+            result,
+            integrate(frozen, result.state, mode="limit", max_steps=max_steps - steps, time_limit=left, **common),
+        )
     return _with_histories(result, dynamics, faithful_until)
 
 
@@ -108,7 +118,13 @@ def _joined(first: FlowResult, second: FlowResult) -> FlowResult:
         np.append(early.residuals, late.residuals[1:]),
         early.read,
     )
-    return replace(second, trajectory=trajectory, flow=first.flow, steps=first.steps + second.steps, evaluations=first.evaluations + second.evaluations)
+    return replace(
+        second,
+        trajectory=trajectory,
+        flow=first.flow,
+        steps=first.steps + second.steps,
+        evaluations=first.evaluations + second.evaluations,
+    )
 
 
 def _with_histories(result: FlowResult, dynamics: Dynamics, faithful_until: float) -> ConsensusResult:
@@ -116,6 +132,14 @@ def _with_histories(result: FlowResult, dynamics: Dynamics, faithful_until: floa
     with np.errstate(all="ignore"):
         for state in result.trajectory.states:
             squares = domain.velocity(state, dynamics.field(state)) ** 2 / 2
-            speeds.append([squares[dynamics.x].sum(), squares[dynamics.alpha].sum(), squares[dynamics.x.stop : dynamics.local.stop].sum()])
+            speeds.append(
+                [
+                    squares[dynamics.x].sum(),
+                    squares[dynamics.alpha].sum(),
+                    squares[dynamics.x.stop : dynamics.local.stop].sum(),
+                ]
+            )
     graph, gain = dynamics.problem.graph, dynamics.gain
-    return ConsensusResult(**vars(result), graph=graph, gain=gain, faithful_until=faithful_until, speeds=np.array(speeds))
+    return ConsensusResult(
+        **vars(result), graph=graph, gain=gain, faithful_until=faithful_until, speeds=np.array(speeds)
+    )

@@ -45,4 +45,9 @@ def _gaps(function: SaddleFunction, states: Any, saddle_point: Any) -> Array:
     star = as_vector(saddle_point, "saddle_point", function.domain.size)
     in_x, level = function.signs < 0, function.value(star)
     rows = as_matrix(states, "states", columns=len(star))
-    return np.array([[level - function.value(np.where(in_x, star, z)), function.value(np.where(in_x, z, star)) - level] for z in rows])
+    return np.array(
+        [
+            [level - function.value(np.where(in_x, star, z)), function.value(np.where(in_x, z, star)) - level]
+            for z in rows
+        ]
+    )

@@ -39,7 +39,9 @@ class Disturbance:
         return cls(0.0, strength, as_positive(decay, "decay"), hold, seed)
 
     @classmethod
-    def finite_variation(cls, offset: Any, strength: Any = 1.0, decay: float = 0.1, hold: float = 0.1, seed: int = 0) -> "Disturbance":
+    def finite_variation(
+        cls, offset: Any, strength: Any = 1.0, decay: float = 0.1, hold: float = 0.1, seed: int = 0
+    ) -> "Disturbance":
         """Noise that settles on ``offset``."""
         return cls(offset, strength, as_positive(decay, "decay"), hold, seed)
 
@@ -58,7 +60,9 @@ class Disturbance:
         return lambda t: offset + math.exp(-self.decay * t) * noise, (index + 1) * self.hold
 
 
-def disturbed(flow: Flow, disturbance: Any, size: int, field: Callable[[Array, Array], Array], *, additive: bool) -> Flow:
+def disturbed(
+    flow: Flow, disturbance: Any, size: int, field: Callable[[Array, Array], Array], *, additive: bool
+) -> Flow:
     """``flow`` with the force ``field(z, u)``. Only an ``additive`` u leaves the Jacobian as it is."""
     if disturbance is None:
         return flow

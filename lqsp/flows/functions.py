@@ -87,7 +87,9 @@ class Constraints:
         if sp.issparse(matrix):
             return matrix
         if np.size(matrix) != self.count * len(x):
-            raise InputError(f"the constraints' Jacobian has shape {np.shape(matrix)}; expected ({self.count}, {len(x)})")
+            raise InputError(
+                f"the constraints' Jacobian has shape {np.shape(matrix)}; expected ({self.count}, {len(x)})"
+            )
         return np.reshape(np.asarray(matrix, dtype=float), (self.count, len(x)))
 
 

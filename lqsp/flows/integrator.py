@@ -65,7 +65,9 @@ def integrate(
     stops = _stops(times, duration)
     end = float(stops[-1]) if len(stops) else np.inf
     if mode == "limit" and (flow.piece or len(stops)):
-        raise InputError('mode="limit" has no true times: use "trajectory" for a duration, disturbances or link failures')
+        raise InputError(
+            'mode="limit" has no true times: use "trajectory" for a duration, disturbances or link failures'
+        )
     if flow.piece and not len(stops):
         raise InputError("a flow that depends on time needs a duration")
     goal = as_positive(tolerance, "tolerance", zero=True) if tolerance is not None else 0.0 if len(stops) else 1e-8
@@ -95,13 +97,19 @@ def integrate(
             elif clock.monotonic() - started > time_limit:
                 outcome = "time limit", f"the residual was {residual:.3g} after {time_limit:g} s"
             elif (taken := next(steps, None)) is None:
-                outcome = "stalled", f"no step succeeds at t = {now:.6g}; the field may be NaN, discontinuous or not monotone there"
+                outcome = (
+                    "stalled",
+                    f"no step succeeds at t = {now:.6g}; the field may be NaN, discontinuous or not monotone there",
+                )
             elif taken[1] is not state:
                 previous, (now, state, force), count = state, taken, count + 1
                 residual = flow.residual(state, force)
                 log.add(now, state, residual)
                 if not np.abs(state).max() < _HUGE:
-                    outcome = "diverged", f"the state grew without bound by t = {now:.6g}; is the function convex-concave?"
+                    outcome = (
+                        "diverged",
+                        f"the state grew without bound by t = {now:.6g}; is the function convex-concave?",
+                    )
                 elif monitor:
                     outcome = monitor(previous, state)
                 if progress:
@@ -110,7 +118,18 @@ def integrate(
         trajectory = log.finish(now, state, residual)
         x, multipliers = flow.read(state)
         objective = flow.objective(x, multipliers) if flow.objective else None
-    return FlowResult(outcome[0], x, multipliers, objective, {"kkt": residual}, trajectory, flow.name, count, stepper.evaluations, outcome[1])
+    return FlowResult(
+        outcome[0],
+        x,
+        multipliers,
+        objective,
+        {"kkt": residual},
+        trajectory,
+        flow.name,
+        count,
+        stepper.evaluations,
+        outcome[1],
+    )
 
 
 def _first_state(flow: Flow, start: Any) -> Array:
@@ -135,7 +154,9 @@ def _stops(times: Any, duration: float | None) -> Array:
     return np.append(stops[stops < end], end)
 
 
-def _faithful_steps(flow: Flow, state: Array, stops: Array, stepper: Stepper, rtol: float, atol: float) -> Iterator[_Step]:
+def _faithful_steps(
+    flow: Flow, state: Array, stops: Array, stepper: Stepper, rtol: float, atol: float
+) -> Iterator[_Step]:
     """Accepted steps. A rejected one yields the same state again, so that the budget is checked."""
     now, step = 0.0, 0.0
     piece = Piece(lambda _, point: flow.field(point), flow.jacobian)
@@ -149,7 +170,7 @@ def _faithful_steps(flow: Flow, state: Array, stops: Array, stepper: Stepper, rt
             stop = min(piece.until, stops[upcoming] if upcoming < len(stops) else np.inf)
             length = min(step, stop - now)
             attempt = stepper.attempt(piece, now, state, force, length)
-            error = np.max(attempt.error / (atol + rtol * np.maximum(np.abs(state), np.abs(attempt.state))))
+            error = float(np.max(attempt.error / (atol + rtol * np.maximum(np.abs(state), np.abs(attempt.state)))))
             error = error if np.isfinite(error + attempt.force.sum()) else np.inf
             change = np.clip(0.85 * (error + 1e-12) ** (-1 / stepper.order), 0.1, 5)
             if error <= 1:

@@ -27,7 +27,9 @@ SADDLE_FLOWS: dict[str, Callable[..., Flow]] = {
 _MOST_STATES = 600
 
 
-def linear_model(qp: QP, flow: str = "saddle", *, t_c: float = 1.0, t_b: float = 1.0, **parameters: Any) -> "control.StateSpace":
+def linear_model(
+    qp: QP, flow: str = "saddle", *, t_c: float = 1.0, t_b: float = 1.0, **parameters: Any
+) -> "control.StateSpace":
     """The named flow's error dynamics, with the noise in c and b and the output Q^½ x of `SaddlePoint`.
 
     ``flow`` is "saddle", "augmented", "proximal", "preconditioned" or "reduced", and ``parameters`` go to it. x is
@@ -41,7 +43,9 @@ def linear_model(qp: QP, flow: str = "saddle", *, t_c: float = 1.0, t_b: float =
         raise SizeError(f"a flow's linear model takes up to {_MOST_STATES} variables and constraints, not {n + m:,}")
 
     def build(data: Array) -> Flow:
-        return SADDLE_FLOWS[name](ConstrainedProblem(Cost.quadratic(qp.Q, data[:n]), qp.S, data[n:], True), **parameters)
+        return SADDLE_FLOWS[name](
+            ConstrainedProblem(Cost.quadratic(qp.Q, data[:n]), qp.S, data[n:], True), **parameters
+        )
 
     # The flow is linear in its state and its data, so unit vectors give its matrices exactly.
     nominal = build(np.zeros(n + m))

@@ -56,7 +56,9 @@ def link_failure_flow(lp: StandardLP, outages: Sequence[Outage]) -> Flow:
     def piece(time: float, state: Array) -> Piece:
         index = bisect.bisect_right(starts, time) - 1
         if index < 0 or time >= outages[index].end:
-            return Piece(lambda _, z: flow.field(z), flow.jacobian, starts[index + 1] if index + 1 < len(starts) else np.inf)
+            return Piece(
+                lambda _, z: flow.field(z), flow.jacobian, starts[index + 1] if index + 1 < len(starts) else np.inf
+            )
         working = ~np.isin(keys, failed_pairs[index])
         live = compact(sp.coo_array((entries.data * working, entries.coords), shape=entries.shape))
         held = offset + entries @ state - live @ state

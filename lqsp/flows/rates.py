@@ -20,7 +20,9 @@ def proximal_rate(mu: float, l: float, kappa: float, rho: float, constraint_curv
     ∇²g_j ⪯ γ I along the trajectory.
     """
     mu, l, kappa, rho = _positive(mu=mu, l=l, kappa=kappa, rho=rho)
-    return min(mu * rho / (mu + rho), kappa / (l + rho + as_positive(constraint_curvature, "constraint_curvature", zero=True)))
+    return min(
+        mu * rho / (mu + rho), kappa / (l + rho + as_positive(constraint_curvature, "constraint_curvature", zero=True))
+    )
 
 
 def best_proximal_rho(mu: float, l: float, kappa: float) -> float:

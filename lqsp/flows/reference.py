@@ -38,7 +38,15 @@ def reference_solution(program: Program, time_limit: float = 60.0) -> Reference:
         found = linprog(program.c, A_ub, b_ub, rows[equal], low[equal], bounds=(None, None), options=options)
         if found.status in (2, 4):
             # Presolve may call an unbounded problem infeasible.
-            found = linprog(program.c, A_ub, b_ub, rows[equal], low[equal], bounds=(None, None), options={**options, "presolve": False})
+            found = linprog(
+                program.c,
+                A_ub,
+                b_ub,
+                rows[equal],
+                low[equal],
+                bounds=(None, None),
+                options={**options, "presolve": False},
+            )
         solver, x, status = "HiGHS", found.x, {0: "optimal", 2: "infeasible", 3: "unbounded"}.get(found.status)
     else:
         settings = clarabel.DefaultSettings()

@@ -42,7 +42,9 @@ def lasso_flow(A: Any, b: Any, lam: float, *, alpha: float = 1.0, rho: float = 1
     def read(state: Array) -> Reading:
         scaled, _, _, _, above, below = np.split(T @ state, 6)
         # Where both parts press on their bound, the coefficient is exactly zero.
-        x = np.where((np.minimum(above, below) > np.abs(scaled)) & (np.abs(scaled) < 1e-8), 0.0, scaled * level / columns)
+        x = np.where(
+            (np.minimum(above, below) > np.abs(scaled)) & (np.abs(scaled) < 1e-8), 0.0, scaled * level / columns
+        )
         return x, A.T @ (b - A @ x)
 
     return replace(

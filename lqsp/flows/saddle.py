@@ -61,7 +61,10 @@ def proximal_flow(problem: Problem, rho: float | None = None) -> Flow:
 
 
 def preconditioned_flow(
-    problem: ConstrainedProblem | QP, alpha: float | None = None, eta: float | None = None, coordinates: str = "transformed"
+    problem: ConstrainedProblem | QP,
+    alpha: float | None = None,
+    eta: float | None = None,
+    coordinates: str = "transformed",
 ) -> Flow:
     """The saddle flow of f(x) + η yᵀ(A x − b) in u = x + α Aᵀy: equation (55), with the state (u, y).
 
@@ -123,7 +126,10 @@ def reduced_flow(problem: ConstrainedProblem | QP, eliminated: Any = None) -> Fl
         reached, evaluations = inner.backward_step(padded(state), step, tolerance)
         return None if reached is None else reached[kept], evaluations
 
-    constants, rest = _constants(curvature, constrained.A[:, chosen]), cost.curvature(others) if len(others) else (np.inf,)
+    constants, rest = (
+        _constants(curvature, constrained.A[:, chosen]),
+        cost.curvature(others) if len(others) else (np.inf,),
+    )
     separable = cost.Q is None or not len(others) or abs(cost.Q[chosen][:, others]).max() == 0
     return Flow(
         "reduced",

@@ -25,7 +25,11 @@ class ScaledProgram:
         low, high = program.row_lower[self.rows] * self.row_scale, program.row_upper[self.rows] * self.row_scale
         lower, upper = program.lower / column_scale, program.upper / column_scale
         # Only limits that exclude zero set the scale: the others may be huge stand-ins for infinity.
-        size = _typical(np.concatenate([np.clip(0, low, high), np.clip(0, lower, upper)])) or _typical(np.append(low, high)) or 1.0
+        size = (
+            _typical(np.concatenate([np.clip(0, low, high), np.clip(0, lower, upper)]))
+            or _typical(np.append(low, high))
+            or 1.0
+        )
         self.column_scale, self.row_scale = column_scale * size, self.row_scale / size
         columns = sp.diags_array(self.column_scale)
         Q, c = columns @ Q @ columns, program.c * self.column_scale * (not costless)
@@ -58,7 +62,7 @@ class ScaledProgram:
         d = direction / (np.abs(direction).max() or 1.0)
         d = np.where(np.isfinite(np.where(d > 0, self.box.upper, self.box.lower)), 0, d)
         resistance = np.abs(np.append(self.A @ d, self.Q @ d)).max()
-        return bool(self.c @ d < -1e-9 and resistance <= _RAY_TOLERANCE * min(1.0, -self.c @ d))
+        return bool(self.c @ d < -1e-9 and resistance <= _RAY_TOLERANCE * min(1.0, -float(self.c @ d)))
 
 
 def relative_residuals(program: Program, x: Array, y: Array) -> dict[str, float]:
@@ -66,7 +70,9 @@ def relative_residuals(program: Program, x: Array, y: Array) -> dict[str, float]
     curvature, pull = program.Q @ x, program.A.T @ y
     prices = np.concatenate([y, -(curvature + program.c + pull)])
     values = np.concatenate([program.A @ x, x])
-    limits = np.where(prices > 0, np.append(program.row_upper, program.upper), np.append(program.row_lower, program.lower))
+    limits = np.where(
+        prices > 0, np.append(program.row_upper, program.upper), np.append(program.row_lower, program.lower)
+    )
     # A price on a limit that is absent or far away is a dual error; on a near one, it adds to the gap.
     near = np.abs(limits - values) <= 1 + np.abs(values)
     gap = np.abs(prices[near] * (limits - values)[near]).sum() + np.abs(prices[~near] * values[~near]).sum()

@@ -90,7 +90,9 @@ def min_cost_flow(graph: Any, **options: Any) -> FlowResult:
     return solve(min_cost_flow_program(graph), **{"flow": "augmented", **options})
 
 
-def _follow(scaled: ScaledProgram, name: str, tolerance: float, time_limit: float, options: dict[str, Any]) -> FlowResult:
+def _follow(
+    scaled: ScaledProgram, name: str, tolerance: float, time_limit: float, options: dict[str, Any]
+) -> FlowResult:
     flow, program = _build(scaled, name), scaled.program
 
     def read(state: Array) -> Reading:
@@ -99,7 +101,9 @@ def _follow(scaled: ScaledProgram, name: str, tolerance: float, time_limit: floa
     def monitor(previous: Array, state: Array) -> tuple[str, str] | None:
         (v_before, z_before), (v, z) = flow.read(previous), flow.read(state)
         residuals = relative_residuals(program, *scaled.unscale(v, z))
-        if residuals["primal"] <= tolerance and (max(residuals.values()) <= tolerance or not (scaled.c.any() or scaled.Q.nnz and scaled.Q.data.any())):
+        if residuals["primal"] <= tolerance and (
+            max(residuals.values()) <= tolerance or not (scaled.c.any() or (scaled.Q.nnz and scaled.Q.data.any()))
+        ):
             return "converged", ""
         if scaled.proves_infeasible(z - z_before):
             return "infeasible", "the multipliers drift along a Farkas certificate: no point meets all the constraints"
@@ -119,7 +123,9 @@ def _follow(scaled: ScaledProgram, name: str, tolerance: float, time_limit: floa
     )
     residuals = relative_residuals(program, result.x, result.multipliers)
     if result.converged and (monitor(result.state, result.state) or ("",))[0] != "converged":
-        result = replace(result, status="stalled", message="the flow is at rest, but not at an optimum to this tolerance")
+        result = replace(
+            result, status="stalled", message="the flow is at rest, but not at an optimum to this tolerance"
+        )
     return replace(result, residuals={**result.residuals, **residuals})
 
 
@@ -129,7 +135,9 @@ def _build(scaled: ScaledProgram, name: str) -> Flow:
         domain = scaled.box if name == "discontinuous" else SoftBox(scaled.box, _SCALED_KAPPA)
         return equality_flow(name, scaled.Q, scaled.c, scaled.A, scaled.b, domain)
     if name not in _NEED_STRICT_CONVEXITY:
-        return SADDLE_FLOWS[name](ConstrainedProblem(Cost.quadratic(scaled.Q, scaled.c), scaled.A, scaled.b, True, domain=scaled.box))
+        return SADDLE_FLOWS[name](
+            ConstrainedProblem(Cost.quadratic(scaled.Q, scaled.c), scaled.A, scaled.b, True, domain=scaled.box)
+        )
     n, rows = len(scaled.column_scale), len(scaled.b)
     if not is_definite(scaled.Q[:n, :n]):
         raise AssumptionError(

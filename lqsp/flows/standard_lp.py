@@ -41,7 +41,10 @@ class StandardLP(Summarised):
 
     def penalty_bound(self) -> float:
         """max ‖Aᵀz + c‖∞ over the dual solutions, which the penalty κ must exceed; infinite if they are unbounded."""
-        limits = {"A_ub": sp.vstack([-self.A.T, self.b[None]]), "b_ub": np.append(self.c, self._slack - self.optimal_value)}
+        limits = {
+            "A_ub": sp.vstack([-self.A.T, self.b[None]]),
+            "b_ub": np.append(self.c, self._slack - self.optimal_value),
+        }
         largest = 0.0
         for column, cost in zip(self.A.T.toarray(), self.c, strict=True):
             found = linprog(-column, bounds=(None, None), **limits)
@@ -53,7 +56,9 @@ class StandardLP(Summarised):
         rows = as_matrix(states, "states", columns=self.states)
         primal, dual = self._solution_sets
         n = primal.size
-        return np.array([np.linalg.norm(row - np.append(primal.project(row[:n]), dual.project(row[n:]))) for row in rows])
+        return np.array(
+            [np.linalg.norm(row - np.append(primal.project(row[:n]), dual.project(row[n:]))) for row in rows]
+        )
 
     def perturbed(self, offset: Any) -> "StandardLP":
         """The program (16) that the flow solves under the constant disturbance ``offset`` = (u_x, u_z)."""
@@ -100,7 +105,9 @@ class StandardLP(Summarised):
     @cached_property
     def _solution_sets(self) -> tuple[Polyhedron, Polyhedron]:
         A, n = self.A.toarray(), len(self.c)
-        primal = Polyhedron(np.vstack([-np.eye(n), self.c]), np.append(np.zeros(n), self.optimal_value + self._slack), A, self.b)
+        primal = Polyhedron(
+            np.vstack([-np.eye(n), self.c]), np.append(np.zeros(n), self.optimal_value + self._slack), A, self.b
+        )
         return primal, Polyhedron(np.vstack([-A.T, self.b]), np.append(self.c, self._slack - self.optimal_value))
 
     def summary(self) -> dict[str, object]:

@@ -75,7 +75,9 @@ class Stepper:
             error += overshoot * (self.domain.velocity(inside, value) != 0)
         return Attempt(inside, value, error)
 
-    def _rosenbrock(self, piece: Piece, time: float, state: Array, force: Array, step: float, stage: Any) -> tuple[Array, Array]:
+    def _rosenbrock(
+        self, piece: Piece, time: float, state: Array, force: Array, step: float, stage: Any
+    ) -> tuple[Array, Array]:
         if piece.jacobian:
             jacobian = piece.jacobian(state)
         else:

@@ -21,7 +21,9 @@ def field_of(function: SaddleFunction) -> tuple[Callable[[Array], Array], Callab
     return lambda z: signs * function.gradient(z), (lambda z: left_multiply(signs, hessian(z))) if hessian else None
 
 
-def substituted(function: SaddleFunction, T: Matrix, x_domain: Domain, y_domain: Domain, form: Matrix | None = None) -> SaddleFunction:
+def substituted(
+    function: SaddleFunction, T: Matrix, x_domain: Domain, y_domain: Domain, form: Matrix | None = None
+) -> SaddleFunction:
     """w ↦ S(T w) + ½ wᵀ·form·w."""
     T, Tt, value, hessian = sp.csr_array(T), sp.csr_array(T.T), function.value, function.hessian
     extra = sp.csr_array((T.shape[1],) * 2 if form is None else form)

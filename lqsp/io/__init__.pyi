@@ -1,4 +1,3 @@
-from .writing import write_atomically as write_atomically
 from .checkpoints import Checkpoints as Checkpoints
 from .designs import read_design as read_design
 from .designs import write_design as write_design
@@ -9,5 +8,6 @@ from .loads import read_load as read_load
 from .matpower import read_case as read_case
 from .mps import read_mps as read_mps
 from .studies import Study as Study
-from .studies import read_study as read_study
 from .studies import graph_among as graph_among
+from .studies import read_study as read_study
+from .writing import write_atomically as write_atomically

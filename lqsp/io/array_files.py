@@ -66,9 +66,13 @@ def _from_npz(content: bytes) -> list[tuple[str, Any]]:
         for member in members:
             name, stream = member.filename.removesuffix(".npy"), io.BytesIO(archive.read(member))
             old = np.lib.format.read_magic(stream) == (1, 0)
-            shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
+            shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
+                stream
+            )
             if dtype.hasobject:
-                raise InputError(f"{name} is a pickled object, which is never loaded; save it dense, or use a .mat file")
+                raise InputError(
+                    f"{name} is a pickled object, which is never loaded; save it dense, or use a .mat file"
+                )
             require_within(math.prod(shape) * max(8, dtype.itemsize), ARRAY_LIMIT)
             stream.seek(0)
             pairs.append((name, np.lib.format.read_array(stream, allow_pickle=False)))
@@ -117,7 +121,7 @@ def _from_hdf5(content: bytes) -> list[tuple[str, Any]]:
             return None
         total += dataset.size * max(8, dataset.dtype.itemsize)
         require_within(total, ARRAY_LIMIT)
-        values = np.empty((0, 0)) if dataset.attrs.get("MATLAB_empty") else np.asarray(dataset[()])
+        values: Any = np.empty((0, 0)) if dataset.attrs.get("MATLAB_empty") else np.asarray(dataset[()])
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
     def array(node: Any) -> Any:

@@ -66,7 +66,9 @@ def _layout(rows: list[Row], agents: Sequence[str] | None) -> tuple[list[Row], l
         if any(map(is_agent, row.cells[:2])) and len(row.cells) > 1:
             break
         keys = [key_of(cell) for cell in row.cells]
-        ends = [i for i, key in enumerate(keys) if _END.fullmatch(key) and key not in ("", "a", "b", "1", "2", "id", "name")]
+        ends = [
+            i for i, key in enumerate(keys) if _END.fullmatch(key) and key not in ("", "a", "b", "1", "2", "id", "name")
+        ]
         if len(ends) == 2 and rows[index + 1 :]:
             weight = next((i for i, key in enumerate(keys) if key in _WEIGHTS), None)
             for key, cell in zip(keys, row.cells, strict=True):

@@ -90,7 +90,9 @@ def read_text(path: PathLike, encoding: str | None = None, notes: list[str] | No
             raise InputError(f"the text is not valid {stated}") from None
         text = content.decode("cp1252", errors="replace")
         if notes is not None:
-            notes.append(f"{Path(path).name} is not UTF-8, so names were read as Windows-1252; --encoding changes that.")
+            notes.append(
+                f"{Path(path).name} is not UTF-8, so names were read as Windows-1252; --encoding changes that."
+            )
     if "\0" in text:
         raise InputError("this is not a text file")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

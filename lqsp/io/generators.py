@@ -65,8 +65,18 @@ def read_generators(
             raise InputError(f"line {rows[quadratic.argmin()].line}: the quadratic cost is negative, so not convex")
     on = np.flatnonzero(data["status"] > 0)
     costs = np.column_stack([quadratic, data["c1"], data["c0"]])[on]
-    powers = (data[column][on] for column in ("output", "pmin", "pmax"))
-    return GridCase(Path(path).stem, data["demand"], np.empty((0, 2), np.intp), [names[i] for i in on], on, *powers, costs)
+    output, lower, upper = (data[column][on] for column in ("output", "pmin", "pmax"))
+    return GridCase(
+        Path(path).stem,
+        data["demand"],
+        np.empty((0, 2), np.intp),
+        [names[i] for i in on],
+        on,
+        output,
+        lower,
+        upper,
+        costs,
+    )
 
 
 def _is_remark(row: Row, header: Row) -> bool:

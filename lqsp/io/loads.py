@@ -59,7 +59,9 @@ def read_load(
             chosen = list(dict.fromkeys(_position(name, names) for name in columns))
         values = np.array(read_numbers(rows, chosen, delimiter, decimal)).reshape(len(rows), -1)
         if np.any(np.abs(values) > 1e30):
-            raise InputError(f"line {rows[np.argmax(np.any(np.abs(values) > 1e30, axis=1))].line} has a value past 1e30")
+            raise InputError(
+                f"line {rows[np.argmax(np.any(np.abs(values) > 1e30, axis=1))].line} has a value past 1e30"
+            )
         total = None if columns is not None else _total([names[i] for i in chosen], values)
         total_name = None if total is None else names[chosen[total]]
         unused = [names[i] for i in range(len(names)) if i not in (*clock, *chosen) and kinds[i] != "empty"]
@@ -171,7 +173,10 @@ def _times(
     cells = stamps[0]
     if len(stamps) > 1 and (":" in stamps[0][0]) != (":" in stamps[1][0]):
         dates, clocks = sorted(stamps[:2], key=lambda column: ":" in column[0])
-        cells = [f"{date} {time}" if is_timestamp(f"{dates[0]} {clocks[0]}") else time for date, time in zip(dates, clocks, strict=True)]
+        cells = [
+            f"{date} {time}" if is_timestamp(f"{dates[0]} {clocks[0]}") else time
+            for date, time in zip(dates, clocks, strict=True)
+        ]
     seconds = read_timestamps(cells, lines)
     if hour is not None and not np.any(seconds % 86400):
         hours = numbers(hour)
@@ -189,7 +194,9 @@ def _total(names: list[str], values: Array) -> int | None:
         matches = np.mean(excess <= 2e-3 * np.abs(complete), axis=0) >= 0.9
         if matches.sum() == 1:
             return int(matches.argmax())
-    return next((i for i, name in enumerate(names) if key_of(name).startswith("total") or key_of(name) in _TOTALS), None)
+    return next(
+        (i for i, name in enumerate(names) if key_of(name).startswith("total") or key_of(name) in _TOTALS), None
+    )
 
 
 def _position(name: str, names: list[str]) -> int:

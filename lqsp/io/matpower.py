@@ -39,7 +39,7 @@ def read_case(source: PathLike) -> GridCase:
         variables = {name.lower(): value for name, value in read_assignments(read_text(source)).items()}
         owners = [name.removesuffix("bus") for name in variables if name.rpartition(".")[2] == "bus"]
         owner = min(owners, key=lambda prefix: (prefix != "mpc.", not prefix), default="mpc.")
-        tables = {table: variables.get(owner + table, None) for table in TABLES}
+        tables = {table: variables.get(owner + table) for table in TABLES}
         for value in (*tables.values(), None if owners else variables.get("mpc")):
             if isinstance(value, InputError):
                 raise value

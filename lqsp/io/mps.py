@@ -18,7 +18,19 @@ from lqsp.io.files import naming, quoted, read_text
 from lqsp.io.writing import PathLike
 from lqsp.problems.programs import Program
 
-_SECTIONS = ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "ENDATA")
+_SECTIONS = (
+    "NAME",
+    "OBJSENSE",
+    "ROWS",
+    "COLUMNS",
+    "RHS",
+    "RANGES",
+    "BOUNDS",
+    "QUADOBJ",
+    "QMATRIX",
+    "QSECTION",
+    "ENDATA",
+)
 _UNSUPPORTED = ("SOS", "SETS", "QCMATRIX", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ", "OBJNAME")
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.ASCII | re.IGNORECASE)
@@ -80,7 +92,10 @@ class _Rewriter:
         """The variables' bounds. By the format's custom, a negative upper bound alone frees the lower one."""
         pairs = [self._bounds.get(column, [None, None]) for column in self.columns.values()]
         upper = [math.inf if high is None else high for _, high in pairs]
-        return [(0.0 if high >= 0 else -math.inf) if low is None else low for (low, _), high in zip(pairs, upper, strict=True)], upper
+        return [
+            (0.0 if high >= 0 else -math.inf) if low is None else low
+            for (low, _), high in zip(pairs, upper, strict=True)
+        ], upper
 
     def _read(self, line: str, fixed: bool) -> None:
         words = line.split()
@@ -88,7 +103,9 @@ class _Rewriter:
             return
         head = words[0].upper()
         if head in _UNSUPPORTED and len(words) <= 2:
-            raise InputError(f"the section {head} is not supported: constraints must be linear, and variables continuous")
+            raise InputError(
+                f"the section {head} is not supported: constraints must be linear, and variables continuous"
+            )
         is_title = head in ("NAME", "OBJSENSE", "QSECTION") and (not line[0].isspace() or not self.rows)
         if head in _SECTIONS and (len(words) == 1 or is_title):
             self.section = head
@@ -106,7 +123,13 @@ class _Rewriter:
             fields = [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())] if fixed else words
             if fixed and "".join("".join(fields).split()) != "".join(words):
                 raise InputError("the line is not in fixed format")
-            readers = {"ROWS": self._row, "COLUMNS": self._entries, "RHS": self._side, "RANGES": self._side, "BOUNDS": self._bound}
+            readers = {
+                "ROWS": self._row,
+                "COLUMNS": self._entries,
+                "RHS": self._side,
+                "RANGES": self._side,
+                "BOUNDS": self._bound,
+            }
             readers.get(self.section, self._curvature)(fields)
 
     def _row(self, fields: list[str]) -> None:
@@ -172,7 +195,9 @@ class _Rewriter:
     def _pairs(self, owner: str, fields: list[str]) -> list[tuple[str, float]]:
         if len(fields) not in (2, 4):
             raise InputError("expected one or two pairs of a row and a value")
-        pairs = [(_known(row, self.rows, "row"), _number(text)) for row, text in zip(fields[::2], fields[1::2], strict=True)]
+        pairs = [
+            (_known(row, self.rows, "row"), _number(text)) for row, text in zip(fields[::2], fields[1::2], strict=True)
+        ]
         for row, _ in pairs:
             self._require_new(owner, row)
         return [(row, value) for row, value in pairs if row not in self._free]

@@ -69,7 +69,9 @@ def problem_from_arrays(arrays: Mapping[str, Any], name: str, notes: list[str], 
 def _matched(arrays: Mapping[str, Any], wanted: tuple[str, ...]) -> dict[str, str]:
     """Each wanted name's spelling in the file: its own, or else one in another letter case."""
     folded = {key.strip().lower(): key for key in arrays if key not in wanted}
-    return {key: key if key in arrays else folded[key.lower()] for key in wanted if key in arrays or key.lower() in folded}
+    return {
+        key: key if key in arrays else folded[key.lower()] for key in wanted if key in arrays or key.lower() in folded
+    }
 
 
 def _maros_meszaros(data: dict[str, Any], name: str) -> Program:

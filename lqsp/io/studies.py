@@ -90,12 +90,14 @@ class Study(Summarised):
                 raise InputError(f"no algorithm for this problem has the parameter {name}")
             for name in parameters.keys() & {"epsilon", "t_c", "t_b"} if allocation else ():
                 raise InputError(f"{name} is for a QP; the four forms of resource allocation do not share it")
-            own = {name: {k: v for k, v in parameters.items() if k in model.parameters} for name, model in models.items()}
+            own = {
+                name: {k: v for k, v in parameters.items() if k in model.parameters} for name, model in models.items()
+            }
             models = {name: model.with_parameters(**own[name]) for name, model in models.items()}
         if isinstance(problem, GridCase):
             self.notes.append(
-                f"{len(problem.agents)} generators with a quadratic cost are the agents; {problem.fixed_generators} others "
-                "are held fixed."
+                f"{len(problem.agents)} generators with a quadratic cost are the agents; "
+                f"{problem.fixed_generators} others are held fixed."
             )
         return models, allocation
 
@@ -115,7 +117,9 @@ class Study(Summarised):
                 return problem.dispatch()
             if isinstance(problem, QP):
                 target = problem.W @ problem.b
-                return Program(problem.c, problem.S, target, target, Q=problem.Q, name=self.title, variable_names=self.names)
+                return Program(
+                    problem.c, problem.S, target, target, Q=problem.Q, name=self.title, variable_names=self.names
+                )
             if not isinstance(problem, Program):
                 raise InputError("this is a linear system, with nothing to optimise; `lqsp analyze` gives its norms")
         return problem
@@ -138,7 +142,9 @@ def read_study(source: PathLike, *, decimal: str | None = None, encoding: str | 
         case = read_case(source)
         return Study(case.name, case, text_options={"decimal": decimal, "encoding": encoding})
     path, suffix = Path(source), suffix_of(source)
-    study = Study(path.name.partition(".")[0], None, files=[path], text_options={"decimal": decimal, "encoding": encoding})
+    study = Study(
+        path.name.partition(".")[0], None, files=[path], text_options={"decimal": decimal, "encoding": encoding}
+    )
     with naming(source):
         if suffix == ".toml":
             return _from_toml(study)
@@ -197,7 +203,9 @@ def _from_toml(study: Study) -> Study:
         kind = next(kind for kind in PROBLEMS if kind in keys)
         study.problem = problem_from_arrays(keys[kind], study.title, study.notes, kind)
     names, graph = keys.get("names"), keys.get("graph")
-    if names is not None and not (isinstance(names, list) and len(set(map(str, names))) == len(names) == study.problem.agents):
+    if names is not None and not (
+        isinstance(names, list) and len(set(map(str, names))) == len(names) == study.problem.agents
+    ):
         raise InputError(f"names must list {study.problem.agents} different names, one per agent")
     if isinstance(graph, str) and graph.strip().lower() not in ("grid", *GRAPH_NAMES):
         beside = folder / graph.replace("\\", "/")

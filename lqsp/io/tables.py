@@ -20,7 +20,8 @@ _SAMPLE_ROWS = 200
 _LONGEST_NUMBER = 60
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?=[{mark}]?\d)([1-9]\d{{0,2}}(?P<group>[{other} '’])(\d{{2}}(?P=group))*\d{{3}}((?P=group)\d{{3}})*|\d*)"
+        rf"[+-]?(?=[{mark}]?\d)"
+        rf"([1-9]\d{{0,2}}(?P<group>[{other} '’])(\d{{2}}(?P=group))*\d{{3}}((?P=group)\d{{3}})*|\d*)"
         rf"([{mark}]\d*)?([eE][+-]?\d+)?",
         re.ASCII,
     )
@@ -97,8 +98,8 @@ def read_numbers(rows: Sequence[Row], columns: Sequence[int], delimiter: str, de
                 # Programs that separate cells by commas or spaces write a decimal point.
                 if abs(one - other) > 0 and ("," in row.cell(column) or delimiter in ";\t"):
                     raise InputError(
-                        f"line {row.line}: {quoted(row.cell(column))} could be {one:.12g} or {other:.12g}, and no other "
-                        "cell settles it; pass --decimal point or --decimal comma"
+                        f"line {row.line}: {quoted(row.cell(column))} could be {one:.12g} or {other:.12g}, and no "
+                        "other cell settles it; pass --decimal point or --decimal comma"
                     )
     return next(iter(readings.values()))
 
@@ -108,7 +109,9 @@ class _NotANumber(Exception):
 
 
 def _decimal_name(decimal: str) -> str:
-    return as_choice({".": "point", ",": "comma", "dot": "point"}.get(decimal, decimal), "decimal mark", ("point", "comma"))
+    return as_choice(
+        {".": "point", ",": "comma", "dot": "point"}.get(decimal, decimal), "decimal mark", ("point", "comma")
+    )
 
 
 def _number(row: Row, column: int, mark: str) -> float:

@@ -42,7 +42,10 @@ def evenly_spaced(
     for problem, found in (
         ("has the same time as line {}, with other values; keep one of them", strides == 0),
         ("is not a whole number of steps after line {}", (np.abs(strides - np.round(strides)) > 0.2) | (strides < 0.5)),
-        (f"follows line {{}} after a gap of more than {LONGEST_GAP} steps; fill or cut it", strides > LONGEST_GAP + 1.5),
+        (
+            f"follows line {{}} after a gap of more than {LONGEST_GAP} steps; fill or cut it",
+            strides > LONGEST_GAP + 1.5,
+        ),
     ):
         if found.any():
             raise InputError(f"line {lines[found.argmax() + 1]} " + problem.format(lines[found.argmax()]))
@@ -56,7 +59,7 @@ def interpolated(values: Array, lines: Array, names: Sequence[str], notes: list[
     """``values`` with short runs of NaN filled linearly."""
     missing, steps = np.isnan(values), np.arange(len(values))
     filled = values.copy()
-    for column in np.flatnonzero(missing.any(axis=0)):
+    for column in np.flatnonzero(missing.any(axis=0)).tolist():
         known = steps[~missing[:, column]]
         ends = np.concatenate([[-1], known, [len(steps)]])
         if (long := np.diff(ends) > LONGEST_GAP + 1).any() or not len(known):

@@ -36,7 +36,7 @@ def read_timestamps(cells: Sequence[str], lines: Sequence[int]) -> Array:
     readings, failures = [], []
     for order in _ORDERS:
         days: dict[str, float | None] = {}
-        seconds = []
+        seconds: list[float] = []
         for cell in cells:
             if (value := _seconds(cell, order, days)) is None:
                 failures.append(len(seconds))

@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.validation import Array
 from lqsp.errors import AssumptionError, CertificationError
 from lqsp.linear.structure import Structure
 from lqsp.problems.definiteness import diagonal_of, factor_symmetric
-from lmi.validation import Array
 
 Solver = Callable[[Array], Array]
 
@@ -132,7 +132,7 @@ class ImpulseEnergy:
             return 1.0, 1.0
         if self.diagonal is None or np.any(self.diagonal <= 0):
             if not structure.energy_output:
-                raise AssumptionError('with a custom output, the sparse method needs a positive diagonal Q')
+                raise AssumptionError("with a custom output, the sparse method needs a positive diagonal Q")
             return 0.0, 1.0
         scale = sp.diags_array(self.diagonal**-0.5)
         if not structure.energy_output:

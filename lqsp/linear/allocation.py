@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.validation import as_positive_vector, as_vector
 from lqsp._display import Summarised
 from lqsp.errors import InputError
 from lqsp.linear.dual import DistributedDual, DualAscent
@@ -15,7 +16,6 @@ from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.linear.structure import Structure, no_columns
 from lqsp.problems.graphs import as_network
 from lqsp.problems.qp import QP, Optimum
-from lmi.validation import as_positive_vector, as_vector
 
 
 class ResourceAllocation(Summarised):

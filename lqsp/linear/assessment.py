@@ -120,7 +120,6 @@ def _questions(model: Any, answers: dict[str, Any], seed: int) -> dict[str, tupl
 
 def _curvature(model: Any) -> tuple[Any, Any]:
     qp = model.allocation.qp if isinstance(model, Distributed) else model.qp
-    low = high = qp.diagonal
-    if low is None:
-        low, high = np.maximum(np.linalg.eigvalsh(to_dense(qp.Q))[[0, -1]], 0)
+    diagonal = qp.diagonal
+    low, high = np.maximum(np.linalg.eigvalsh(to_dense(qp.Q))[[0, -1]], 0) if diagonal is None else (diagonal, diagonal)
     return (1 - CURVATURE_SPREAD) * low, (1 + CURVATURE_SPREAD) * high

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.validation import Array, Matrix, to_dense
 from lqsp._display import Summarised
 from lqsp._resources import require_memory
 from lqsp.errors import AssumptionError
@@ -17,7 +18,6 @@ from lqsp.linear.dual import DistributedDual, DualAscent
 from lqsp.linear.model import LinearModel
 from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.problems.graphs import Network
-from lmi.validation import Array, Matrix, to_dense
 
 
 @dataclass(frozen=True, repr=False)

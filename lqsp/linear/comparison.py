@@ -62,6 +62,11 @@ class Comparison(Summarised):
         ties = (setting for setting in allowed if setting.norm.squared <= least * (1 + 1e-9))
         return max(ties, key=lambda setting: setting.decay_rate)
 
+    def best_at_equal_speed(self) -> Setting:
+        """The least noise per unit of decay rate. Multiplying all time constants by k divides both by k."""
+        settings = (setting for form in self.settings.values() for setting in form)
+        return min(settings, key=lambda setting: setting.norm.squared / setting.decay_rate)
+
     def summary(self) -> dict[str, object]:
         return self.best().summary()
 
@@ -118,4 +123,6 @@ def compare(
             notes.append(f"The {name} form at ρ = {rho:g} is left out: {error}.")
         if progress:
             progress((done + 1) / len(tasks))
-    return Comparison({name: found for name, found in settings.items() if found}, as_positive(keep, "keep", zero=True), notes)
+    return Comparison(
+        {name: found for name, found in settings.items() if found}, as_positive(keep, "keep", zero=True), notes
+    )

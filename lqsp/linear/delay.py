@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from lmi.validation import Array, as_positive, to_dense
 from lqsp._display import Summarised
 from lqsp._resources import blas_threads_for, require_memory
 from lqsp.linear.dual import DualAscent
 from lqsp.linear.model import LinearModel, require_model
 from lqsp.linear.modes import split_modes
 from lqsp.linear.simulation import growth_rate
-from lmi.validation import Array, as_positive, to_dense
 
 _POINTS_PER_DECADE = 6
 _SUBSTEPS = 6

@@ -1,11 +1,11 @@
 """The two design rules that follow from the closed forms."""
 
+from lmi.validation import as_positive
 from lqsp.errors import SpecificationError
 from lqsp.linear.allocation import ResourceAllocation
 from lqsp.linear.closed_forms import h2_upper_bound, laplacian_spectrum, uniform
 from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.problems.qp import QP
-from lmi.validation import as_positive
 
 
 def sufficient_time_constant(qp: QP, target_norm: float, t_c: float = 1.0, t_b: float = 1.0) -> float:

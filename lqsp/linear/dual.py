@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.validation import Matrix, as_matrix, as_vector
 from lqsp._resources import require_memory
 from lqsp.errors import AssumptionError, InputError
 from lqsp.linear.edge_states import edge_states, has_cycles
@@ -14,7 +15,6 @@ from lqsp.linear.saddle_point import require_qp
 from lqsp.linear.structure import Structure, no_columns, symmetric_root
 from lqsp.problems.graphs import as_network
 from lqsp.problems.qp import QP
-from lmi.validation import Matrix, as_matrix, as_vector
 
 
 class _DualModel(LinearModel):

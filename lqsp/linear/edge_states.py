@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigh
 
-from lqsp.problems.graphs import Network
 from lmi.validation import Array, Matrix
+from lqsp.problems.graphs import Network
 
 
 def has_cycles(network: Network) -> bool:

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.linalg import solve_continuous_are
 
 import lmi
+from lmi.validation import Array, as_choice, as_matrix, as_positive, to_dense
 from lqsp._display import Summarised
 from lqsp._resources import blas_threads_for
 from lqsp.errors import AssumptionError, CertificationError
 from lqsp.linear.model import LinearModel, require_model
 from lqsp.linear.modes import split_modes
 from lqsp.linear.norms import h2
-from lmi.validation import Array, as_choice, as_matrix, as_positive, to_dense
 
 _LMI_STATES = 30
 _AGREEMENT = 1e-4
@@ -62,7 +62,9 @@ def auxiliary_feedback(
     effort = as_positive(effort, "effort")
     method = as_choice(method, "method", ("auto", "lmi", "riccati"))
     if len(split_modes(model).marginal.T):
-        raise AssumptionError("auxiliary feedback needs an algorithm that converges to one point; this one has undamped modes")
+        raise AssumptionError(
+            "auxiliary feedback needs an algorithm that converges to one point; this one has undamped modes"
+        )
     plant, tau = model.state_space(), model.structure(minimal=True).tau[:, None]
     A, B, C = plant.A, plant.B, plant.C
     B_u = (np.eye(len(A)) if inputs is None else to_dense(as_matrix(inputs, "inputs", rows=len(A)))) / tau
@@ -83,7 +85,7 @@ def auxiliary_feedback(
     if abs(cost - optimal) > _AGREEMENT * optimal:
         raise CertificationError(
             f"the feedback found by {method} costs {cost:.6g}, but the Riccati equation gives {optimal:.6g}; "
-            'the model is badly scaled' + ('; try method="riccati"' if method == "lmi" else "")
+            "the model is badly scaled" + ('; try method="riccati"' if method == "lmi" else "")
         )
     residual_gain = np.linalg.solve((tau * A).T, K.T).T
     return AuxiliaryFeedback(K, residual_gain, closed, squared, h2(model).squared, cost, optimal, method)

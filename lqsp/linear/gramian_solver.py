@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
+from lmi.validation import Array, as_choice
 from lqsp._display import Summarised
 from lqsp.errors import CertificationError, InputError, UnstableSystemError
 from lqsp.linear.lyapunov import BLOCK, solve_lyapunov, solve_sylvester
 from lqsp.linear.modes import Modes, format_pole, split_modes
 from lqsp.linear.realization import Realization, realize
-from lmi.validation import Array, as_choice
 
 _EPS = float(np.finfo(float).eps)
 _GOOD_ENOUGH = 1e-11

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lmi.validation import as_count, as_positive, to_dense
 from lqsp._display import Summarised
 from lqsp._resources import Progress
 from lqsp.errors import AssumptionError
 from lqsp.linear.dual import DistributedDual
 from lqsp.linear.norms import h2
 from lqsp.problems.graphs import Network
-from lmi.validation import as_count, as_positive, to_dense
 
 _EXHAUSTIVE_AGENTS = 12
 
@@ -58,7 +58,9 @@ def suggest_links(
 
 def _with_link(model: DistributedDual, i: int, j: int, weight: float) -> AddedLink:
     graph = model.graph
-    linked = replace(model, graph=Network(graph.nodes, np.vstack([graph.edges, [i, j]]), np.append(graph.weights, weight)))
+    linked = replace(
+        model, graph=Network(graph.nodes, np.vstack([graph.edges, [i, j]]), np.append(graph.weights, weight))
+    )
     return AddedLink((graph.nodes[i], graph.nodes[j]), h2(linked).squared, linked)
 
 

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.validation import Array, to_dense
 from lqsp._resources import blas_threads_for
 from lqsp.linear.dual import DistributedDual
-from lmi.validation import Array, to_dense
 
 _LEAST_AGENTS = 150
 _MOST_STEPS = 90

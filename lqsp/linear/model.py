@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from lmi.validation import Array, as_positive, as_positive_vector, suggestion
 from lqsp._display import Summarised
 from lqsp._resources import require_memory
 from lqsp.errors import InputError
 from lqsp.linear.structure import Structure
-from lmi.validation import Array, as_positive, as_positive_vector, suggestion
 
 if TYPE_CHECKING:
     import control

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag, matrix_balance, schur
 from scipy.linalg.lapack import dtrsen, dtrsyl
 
+from lmi.validation import Array
 from lqsp._resources import blas_threads_for
 from lqsp.errors import CertificationError, UnstableSystemError
 from lqsp.linear.realization import Realization, realize
-from lmi.validation import Array
 
 Poles = NDArray[np.complex128]
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from lmi.validation import as_choice, as_count, as_positive
 from lqsp._display import Summarised
 from lqsp._resources import Progress, blas_threads_for
 from lqsp.errors import AssumptionError
@@ -11,7 +12,6 @@ from lqsp.linear.closed_forms import closed_form
 from lqsp.linear.modal import ModalCovariance
 from lqsp.linear.model import LinearModel
 from lqsp.linear.sparse_norm import estimate_squared_norm, is_surely_damped
-from lmi.validation import as_choice, as_count, as_positive
 
 METHODS = ("auto", "closed-form", "gramian", "slycot", "sparse")
 DENSE_STATES = 3000

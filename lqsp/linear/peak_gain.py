@@ -104,7 +104,7 @@ def _peak_of_stiff_system(system: Realization, modes: Modes) -> HinfNorm:
     gains = np.array([gain_at(system, frequency) for frequency in grid])
     best = HinfNorm(float(gains.max()), float(grid[gains.argmax()]))
     padded = np.pad(gains, 1)
-    for index in np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]) & (gains > 0.8 * best.norm)):
+    for index in np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]) & (gains > 0.8 * best.norm)).tolist():
         left, right = grid[max(index - 1, 0)], grid[min(index + 1, len(grid) - 1)]
         found = minimize_scalar(
             lambda frequency: -gain_at(system, frequency),

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from lmi.validation import Array, as_array, as_matrix, as_positive, to_dense
 from lqsp._resources import require_memory
 from lqsp.errors import InputError
 from lqsp.linear.model import LinearModel
-from lmi.validation import Array, as_array, as_matrix, as_positive, to_dense
 
 _WORKING_MATRICES = 14
 

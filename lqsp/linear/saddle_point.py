@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
+from lmi.validation import as_matrix
 from lqsp.errors import InputError
 from lqsp.linear.model import LinearModel, Signals
 from lqsp.linear.structure import Structure
 from lqsp.problems.qp import QP, Optimum
-from lmi.validation import as_matrix
 
 
 def require_qp(qp: Any) -> None:

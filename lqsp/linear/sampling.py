@@ -5,12 +5,12 @@ from typing import Any
 import control
 import numpy as np
 
+from lmi.validation import as_positive
 from lqsp.errors import InputError
 from lqsp.linear.model import LinearModel
 from lqsp.linear.modes import split_modes
 from lqsp.linear.realization import Realization, realize
 from lqsp.linear.simulation import growth_rate
-from lmi.validation import as_positive
 
 
 def euler(system: Any, step: float) -> control.StateSpace:

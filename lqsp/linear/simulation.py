@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import stdtrit
 
+from lmi.validation import Array, as_count, as_positive
 from lqsp._display import Summarised
 from lqsp._parallel import map_in_order
 from lqsp._resources import Progress, blas_threads_for, require_memory
@@ -16,7 +17,6 @@ from lqsp.errors import InputError
 from lqsp.linear.modes import split_modes
 from lqsp.linear.realization import Realization
 from lqsp.linear.structure import symmetric_root
-from lmi.validation import Array, as_count, as_positive
 
 _PATHS_PER_TASK = 8
 _SETTLING = 20.0

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import stdtrit
 
+from lmi.validation import Array, Matrix, to_dense
 from lqsp._resources import Progress, require_memory
 from lqsp.errors import AssumptionError, CertificationError
 from lqsp.linear.adi import ImpulseEnergy
@@ -15,7 +16,6 @@ from lqsp.linear.dual import DistributedDual
 from lqsp.linear.model import LinearModel
 from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.linear.structure import Structure, symmetric_root
-from lmi.validation import Array, Matrix, to_dense
 
 CONFIDENCE = 0.99
 _BATCH = 16

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lqsp.problems.definiteness import diagonal_of
 from lmi.validation import Array, Matrix, to_dense
+from lqsp.problems.definiteness import diagonal_of
 
 _STIFF = 1e4
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from lmi.validation import Array, as_choice, as_vector
 from lqsp._display import Summarised
 from lqsp._parallel import map_in_order
 from lqsp._resources import Progress
 from lqsp.linear.modal import ModalCovariance
 from lqsp.linear.model import require_model
 from lqsp.linear.norms import DENSE_STATES, METHODS, H2Norm, h2, modal_norm
-from lmi.validation import Array, as_choice, as_vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.stats import qmc
 
+from lmi.validation import Array, as_choice, as_count, as_positive, as_vector
 from lqsp._display import Summarised
 from lqsp._resources import Progress, blas_threads_for
 from lqsp.errors import CertificationError, InputError, SpecificationError, UnstableSystemError
@@ -17,7 +18,6 @@ from lqsp.linear.model import LinearModel, require_model
 from lqsp.linear.modes import split_modes
 from lqsp.linear.norms import H2Norm, h2
 from lqsp.linear.saddle_point import SaddlePoint
-from lmi.validation import Array, as_choice, as_count, as_positive, as_vector
 
 _GAIN_RANGE = (0.0, 1e3)
 _TIME_CONSTANT_RANGE = (1e-2, 1e2)
@@ -44,7 +44,12 @@ class Tuning(Summarised):
         return dict(self.model.parameters)
 
     def summary(self) -> dict[str, object]:
-        return {**self.parameters, "squared H2 norm": self.norm.squared, "decay rate": self.decay_rate, "bias": self.bias}
+        return {
+            **self.parameters,
+            "squared H2 norm": self.norm.squared,
+            "decay rate": self.decay_rate,
+            "bias": self.bias,
+        }
 
 
 def tune(
@@ -98,7 +103,9 @@ def tune(
     ranges = {name: ranges.get(name, _TIME_CONSTANT_RANGE if "tau" in name else _GAIN_RANGE) for name in names}
     search = _Search(model, ranges, as_positive(decay_rate, "decay_rate"), as_positive(max_bias, "max_bias", zero=True))
     with blas_threads_for(model.states):
-        search.run(as_count(evaluations, "evaluations", least=20), as_positive(time_limit, "time_limit"), seed, progress)
+        search.run(
+            as_count(evaluations, "evaluations", least=20), as_positive(time_limit, "time_limit"), seed, progress
+        )
     if search.best is None:
         raise SpecificationError(
             f"no parameters in range give a decay rate of {decay_rate:g}; the nearest achievable is "
@@ -166,7 +173,9 @@ class _BudgetSpent(Exception):
 class _Search:
     """Nelder–Mead on the unit cube of log-parameters, remembering the best model that meets the specification."""
 
-    def __init__(self, model: LinearModel, ranges: dict[str, tuple[float, float]], rate: float, max_bias: float) -> None:
+    def __init__(
+        self, model: LinearModel, ranges: dict[str, tuple[float, float]], rate: float, max_bias: float
+    ) -> None:
         if "epsilon" in ranges and max_bias == 0:
             model, ranges = model.with_parameters(epsilon=0), {k: v for k, v in ranges.items() if k != "epsilon"}
         if "epsilon" not in ranges and (bias := regularization_bias(model)) > max_bias:

@@ -3,6 +3,8 @@ from .agreement import agree_on_model as agree_on_model
 from .baselines import baseline as baseline
 from .designs import Baseline as Baseline
 from .designs import Design as Design
+from .dispatch import DispatchStudy as DispatchStudy
+from .dispatch import track_dispatch as track_dispatch
 from .divergence import DivergenceError as DivergenceError
 from .estimation import estimate_model as estimate_model
 from .fitting import design_from_data as design_from_data
@@ -12,14 +14,12 @@ from .problems import QuadraticProblem as QuadraticProblem
 from .robustness import gradient_error_gain as gradient_error_gain
 from .runs import TrackingResult as TrackingResult
 from .runs import run as run
+from .scenarios import Contest as Contest
 from .scenarios import Scenario as Scenario
+from .scenarios import against_baseline as against_baseline
 from .scenarios import scenario as scenario
 from .synthesis import actual_rate as actual_rate
 from .synthesis import design as design
 from .synthesis import design_for_bounds as design_for_bounds
 from .tracker import Tracker as Tracker
 from .triplets import Triplet as Triplet
-from .dispatch import DispatchStudy as DispatchStudy
-from .dispatch import track_dispatch as track_dispatch
-from .scenarios import Contest as Contest
-from .scenarios import against_baseline as against_baseline

@@ -11,9 +11,9 @@ from lqsp.errors import CertificationError
 from lqsp.online.designs import Baseline
 from lqsp.online.divergence import DivergenceError
 from lqsp.online.mixing import Links
-from lqsp.online.tracker import Tracker
 from lqsp.online.problems import OnlineProblem
 from lqsp.online.runs import TrackingResult, run
+from lqsp.online.tracker import Tracker
 from lqsp.online.triplets import Triplet, as_triplet
 
 _GRID = np.log([4, 2, 1, 0.5, 0.2, 0.05, 0.01, 1e-3])

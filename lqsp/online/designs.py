@@ -1,5 +1,6 @@
 """What the agents need to run: a controller with its gains, or the unstructured baseline."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -61,7 +62,8 @@ class Design(Summarised):
             return f"every quadratic cost with curvature in [{low:.6g}, {high:.6g}] on this graph"
         if self.margin is None:
             return "these Hessians on this graph only"
-        return f"these Hessians on this graph; it stays stable while each is off by less than {self.margin:.0%}"
+        percent = math.floor(1000 * self.margin) / 10
+        return f"these Hessians on this graph; it stays stable while each is off by less than {percent:g}%"
 
     def covers(self, problem: OnlineProblem) -> bool:
         """Whether ``problem`` lies within what the design was made for."""

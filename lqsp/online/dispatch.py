@@ -124,7 +124,9 @@ def track_dispatch(
         name = min(validation, key=validation.__getitem__)
         chosen = makers[name](train)
     result = run(problem, chosen, progress=budget.part(0.5, 0.55))
-    rival = baseline(problem, triplet, loss=lambda trial: _relative_error(trial, prices, train), progress=budget.part(0.55, 1))
+    rival = baseline(
+        problem, triplet, loss=lambda trial: _relative_error(trial, prices, train), progress=budget.part(0.55, 1)
+    )
     return DispatchStudy(problem, train, chosen, name, result, rival, run(problem, rival), validation, notes)
 
 

@@ -32,7 +32,12 @@ class Driver:
     """Fills ``history``, arrays with a row per step, through ``observe(k, decision)``."""
 
     def __init__(
-        self, tracker: Tracker, history: dict[str, Array], store: CheckpointStore | None, problem_digest: str, rank: int = 0
+        self,
+        tracker: Tracker,
+        history: dict[str, Array],
+        store: CheckpointStore | None,
+        problem_digest: str,
+        rank: int = 0,
     ) -> None:
         self.tracker, self.history, self.store, self.rank = tracker, history, store, rank
         if store is not None:

@@ -40,7 +40,9 @@ class Links:
     The first ``agents`` nodes of ``network`` are held here. The values of any others come from ``fetch``.
     """
 
-    def __init__(self, network: Network, agents: int | None = None, fetch: Callable[[Array], Array] | None = None) -> None:
+    def __init__(
+        self, network: Network, agents: int | None = None, fetch: Callable[[Array], Array] | None = None
+    ) -> None:
         incidence = network.incidence(weighted=False)
         self.agents = network.size if agents is None else agents
         self.count = len(network.edges)

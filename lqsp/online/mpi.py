@@ -121,7 +121,11 @@ class _Boundary:
         first, last = self.starts[comm.rank : comm.rank + 2].tolist()
         self.agents = range(first, last)
         pairs = as_array(links, "links")
-        if pairs.ndim != 2 or pairs.shape[1] != 2 or np.any((pairs % 1 != 0) | (pairs < 0) | (pairs >= self.starts[-1])):
+        if (
+            pairs.ndim != 2
+            or pairs.shape[1] != 2
+            or np.any((pairs % 1 != 0) | (pairs < 0) | (pairs >= self.starts[-1]))
+        ):
             raise InputError(f"links must be pairs of agent numbers from 0 to {self.starts[-1] - 1}")
         edges = np.unique(np.sort(pairs.astype(np.intp)), axis=0)
         own = (edges >= first) & (edges < last)
@@ -137,7 +141,11 @@ class _Boundary:
             if theirs != shared[rank]:
                 raise InputError(f"ranks {comm.rank} and {rank} list different links between their agents")
         self.neighbours = [
-            (rank, np.unique(inner[owner == rank]) - first, slice(*np.searchsorted(self.ghosts, self.starts[rank : rank + 2])))
+            (
+                rank,
+                np.unique(inner[owner == rank]) - first,
+                slice(*np.searchsorted(self.ghosts, self.starts[rank : rank + 2])),
+            )
             for rank in np.unique(owner).tolist()
         ]
 
@@ -146,7 +154,9 @@ class _Boundary:
         received = np.empty((len(self.ghosts), values.shape[1]))
         outgoing = [values[rows] for _, rows, _ in self.neighbours]
         requests = [self.comm.Irecv(received[place], source=rank) for rank, _, place in self.neighbours]
-        requests += [self.comm.Isend(block, dest=rank) for block, (rank, _, _) in zip(outgoing, self.neighbours, strict=True)]
+        requests += [
+            self.comm.Isend(block, dest=rank) for block, (rank, _, _) in zip(outgoing, self.neighbours, strict=True)
+        ]
         MPI.Request.Waitall(requests)
         self.bytes_sent += sum(block.nbytes for block in outgoing)
         return received

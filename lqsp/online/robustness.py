@@ -22,7 +22,9 @@ def gradient_error_gain(problem: QuadraticProblem, design: Design) -> HinfNorm:
     """
     controller, size = design.controller, DenseLoop.size(problem)
     if size * controller.order > MOST_STATES:
-        raise SizeError(f"the network's loop has {size * controller.order:,} states; its gain takes at most {MOST_STATES}")
+        raise SizeError(
+            f"the network's loop has {size * controller.order:,} states; its gain takes at most {MOST_STATES}"
+        )
     M = DenseLoop(problem, design.triplet).matrix(design.mu, design.tau)
     root = block_diag(*map(symmetric_root, problem.A))
     entry = np.pad(root, ((0, size - len(root)), (0, 0)))

@@ -11,8 +11,8 @@ from lqsp._display import Summarised
 from lqsp._resources import Budget, Progress
 from lqsp.online.baselines import baseline
 from lqsp.online.designs import Baseline, Design
-from lqsp.online.runs import TrackingResult, run
 from lqsp.online.problems import GradientProblem, OnlineProblem, QuadraticProblem
+from lqsp.online.runs import TrackingResult, run
 from lqsp.problems.graphs import as_network
 
 SCENARIOS = ("sine", "ramp", "sine-squared", "nonquadratic")
@@ -50,12 +50,12 @@ def scenario(name: str, *, seed: int = 0, varied: bool = False) -> Scenario:
     amplitude = rng.standard_normal(shape) if varied else np.ones(shape)
     phase = rng.uniform(0, 2 * np.pi, shape) if varied else np.zeros(shape)
     slope = amplitude if varied else rng.standard_normal(_DIMENSION)
-    b, model = {
+    signal, model = {
         "sine": (lambda k: amplitude * np.sin(NU * k + phase), InternalModel.sine(NU)),
         "ramp": (lambda k: k * slope + phase, InternalModel.ramp()),
         "sine-squared": (lambda k: amplitude * np.sin(NU * k + phase) ** 2, InternalModel.sine_squared(NU)),
     }[name]
-    return Scenario(QuadraticProblem(A, b, "ring"), model)
+    return Scenario(QuadraticProblem(A, signal, "ring"), model)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +79,9 @@ def against_baseline(
     budget = Budget(time_limit, progress)
     result = run(problem, design, steps, record=False, progress=budget.part(0, 0.3))
     rival = baseline(problem, design.triplet, min(steps, 1000), progress=budget.part(0.3, 0.8))
-    return Contest(problem, design, result, rival, run(problem, rival, steps, record=False, progress=budget.part(0.8, 1)))
+    return Contest(
+        problem, design, result, rival, run(problem, rival, steps, record=False, progress=budget.part(0.8, 1))
+    )
 
 
 def _hessians(rng: np.random.Generator, largest: float) -> Array:

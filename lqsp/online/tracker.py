@@ -39,6 +39,9 @@ class Tracker:
         Rounds of communication per step.
     """
 
+    query: Array
+    decision: Array
+
     def __init__(
         self, design: Design | Baseline, graph: Any, dimension: int, *, weights: Any = None, start: Any = None
     ) -> None:
@@ -89,9 +92,13 @@ class Tracker:
                 self.steps,
             )
         if self._watch.is_exponential(self.steps, size):
-            cause = "the step size is too large" if isinstance(self.design, Baseline) else (
-                f"the costs' curvature or the graph is outside what the design is certified for: "
-                f"{self.design.certified_for}"
+            cause = (
+                "the step size is too large"
+                if isinstance(self.design, Baseline)
+                else (
+                    f"the costs' curvature or the graph is outside what the design is certified for: "
+                    f"{self.design.certified_for}"
+                )
             )
             raise DivergenceError(
                 f"the loop diverged at step {self.steps}, its gradients growing exponentially; most likely {cause}",
@@ -165,4 +172,4 @@ _SAVED = ("query", "decision", "disagreement", "_state", "_pull", "_recent", "_l
 
 def _padded(polynomial: Polynomial, degree: int) -> list[float]:
     """The coefficients of L, L², …, up to ``degree``."""
-    return [*polynomial.coef.tolist(), *[0.0] * degree][1 : degree + 1]
+    return [*polynomial.coef.astype(float).tolist(), *[0.0] * degree][1 : degree + 1]

@@ -53,7 +53,9 @@ class Triplet:
         """Those of W₂² and W₃, at the non-zero eigenvalues ``spectrum`` of I − W."""
         _, constraint, penalty = (polynomial(spectrum) for polynomial in self.in_laplacian())
         if np.any(constraint <= 0) or np.any(penalty < -1e-12):
-            raise InputError(f"the triplet {self.name!r} needs W₂² positive and W₃ not negative on this graph's spectrum")
+            raise InputError(
+                f"the triplet {self.name!r} needs W₂² positive and W₃ not negative on this graph's spectrum"
+            )
         return constraint, np.maximum(penalty, 0)
 
     @property

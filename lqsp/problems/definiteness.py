@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from lqsp.errors import InputError
 from lmi.validation import Array, Matrix, to_dense
+from lqsp.errors import InputError
 
 _ROUND_OFF = 1e-11
 _DENSE_RANK_ENTRIES = 2_000_000
@@ -15,9 +15,7 @@ _DENSE_RANK_ENTRIES = 2_000_000
 
 def factor_symmetric(matrix: Matrix) -> Any:
     """A sparse LU without pivoting, for definite or quasi-definite matrices."""
-    return splu(
-        sp.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-    )
+    return splu(sp.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
 def diagonal_of(matrix: Matrix) -> Array | None:

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from lmi.validation import Array, Sparse, as_array, as_choice, as_positive_vector
 from lqsp._display import Summarised
 from lqsp._resources import require_memory
 from lqsp.errors import InputError
-from lmi.validation import Array, Sparse, as_array, as_choice, as_positive_vector
 
 GRAPH_NAMES = ("path", "ring", "star", "complete")
 
@@ -105,9 +105,7 @@ def as_network(graph: Any, size: int | None = None, *, connected: bool = True) -
 
 def _named(name: str, size: int | None) -> Network:
     if size is None:
-        raise InputError(
-            f"the graph {name!r} needs a number of agents; pass a networkx graph or an edge list"
-        )
+        raise InputError(f"the graph {name!r} needs a number of agents; pass a networkx graph or an edge list")
     others = np.arange(1, size)
     if name == "complete":
         require_memory(50.0 * size**2, f"a complete graph on {size:,} agents", "use a sparser graph")
@@ -160,9 +158,7 @@ def _from_edge_list(links: Any, size: int | None) -> Network:
             ends = [end for row in rows for end in row[:2]]
             position = {node: i for i, node in enumerate(dict.fromkeys(ends))}
         except TypeError:
-            raise InputError(
-                "the graph must be a networkx graph or a list of edges (a, b) or (a, b, weight)"
-            ) from None
+            raise InputError("the graph must be a networkx graph or a list of edges (a, b) or (a, b, weight)") from None
         weights = [row[2] if len(row) == 3 else 1.0 for row in rows]
         weights = [weight.get("weight", 1.0) if isinstance(weight, dict) else weight for weight in weights]
         if not all(isinstance(node, Integral) for node in position):
@@ -185,8 +181,6 @@ def _without_repeats(nodes: Sequence[Hashable], edges: NDArray[np.intp], given: 
     conflict = weights != weights[first][group]
     if conflict.any():
         i, j = edges[np.argmax(conflict)]
-        raise InputError(
-            f"the link between {nodes[i]!r} and {nodes[j]!r} is listed with two different weights"
-        )
+        raise InputError(f"the link between {nodes[i]!r} and {nodes[j]!r} is listed with two different weights")
     first.sort()
     return Network(nodes, edges[first], weights[first])

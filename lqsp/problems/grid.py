@@ -103,8 +103,11 @@ class GridCase(Summarised):
         """
         costs, count, extra = self._require_costs(), len(self.output), len(self.breakpoints)
         if np.any(costs[:, 0] < 0):
-            raise InputError(f"the cost of {self.generator_names[np.argmin(costs[:, 0])]} is not convex: c₂ < 0")
-        rows, limits = [sp.csr_array(np.pad(np.ones((1, count)), ((0, 0), (0, extra))))], [[self.demand.sum()]]
+            raise InputError(f"the cost of {self.generator_names[int(costs[:, 0].argmin())]} is not convex: c₂ < 0")
+        rows, limits = (
+            [sp.csr_array(np.pad(np.ones((1, count)), ((0, 0), (0, extra))))],
+            [np.array([self.demand.sum()])],
+        )
         for place, (generator, points) in enumerate(self.breakpoints.items()):
             slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
             if np.any(np.diff(slopes) < -1e-6 * np.abs(slopes).max()):

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from lmi.validation import Array, Matrix, as_array, as_matrix, as_positive, as_vector
 from lqsp._display import Summarised
 from lqsp.errors import AssumptionError, InputError
 from lqsp.problems.definiteness import (
@@ -16,7 +17,6 @@ from lqsp.problems.definiteness import (
     is_semidefinite,
     symmetric_part,
 )
-from lmi.validation import Array, Matrix, as_array, as_matrix, as_positive, as_vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,9 @@ def as_hessian(value: Any, name: str, size: int | None = None) -> Matrix:
     diagonal = diagonal_of(matrix)
     matrix = symmetric_part(matrix, name) if diagonal is None else sp.diags_array(diagonal, format="csr")
     if not is_semidefinite(matrix):
-        raise InputError(f"{name} has a negative eigenvalue: the cost is not convex; {name} must be positive semidefinite")
+        raise InputError(
+            f"{name} has a negative eigenvalue: the cost is not convex; {name} must be positive semidefinite"
+        )
     return matrix
 
 

@@ -38,15 +38,21 @@ def analysis_report(
     used as it is. ``full`` is as for `assess`.
     """
     budget = Budget(time_limit, progress)
-    comparison = comparison or compare(models, seed=seed, time_limit=budget.left, progress=budget.part(0, 0.4, strict=False))
+    comparison = comparison or compare(
+        models, seed=seed, time_limit=budget.left, progress=budget.part(0, 0.4, strict=False)
+    )
     best, local = comparison.best(), [name for name in _DISTRIBUTED if name in comparison.settings]
     chosen = comparison.best(*local)
     options: dict[str, Any] = {"full": full, "seed": seed}
     assessments = [assess(best.model, MARGINS, time_limit=budget.left, **options)] if best is not chosen else []
-    assessments.append(assess(chosen.model, time_limit=budget.left, progress=budget.part(0.5, 1, strict=False), **options))
+    assessments.append(
+        assess(chosen.model, time_limit=budget.left, progress=budget.part(0.5, 1, strict=False), **options)
+    )
     tuned = assessments[-1]
     if "distributed-dual" in local and chosen.model.name != "distributed-dual":
-        assessments.append(assess(comparison.best("distributed-dual").model, ["links"], time_limit=budget.left, **options))
+        assessments.append(
+            assess(comparison.best("distributed-dual").model, ["links"], time_limit=budget.left, **options)
+        )
     blocks = [*notes, *_trade_off(comparison, tuned), *_closed_forms(models, comparison, allocation)]
     if allocation:
         blocks += _network(allocation, assessments[-1])
@@ -63,7 +69,13 @@ def recommendation(comparison: Comparison) -> str:
         text += f" Without a central node, use {_advice(comparison, comparison.best(*local))}."
     if np.isnan([settings[0].decay_rate for settings in comparison.settings.values()]).any():
         return text + " Decay rates are not computed at this size, and a large ρ slows convergence."
-    return text + f" That is the least noise among the ρ tried that keep {comparison.keep:.0%} of the form's decay rate."
+    text += f" That is the least noise among the ρ tried that keep {comparison.keep:.0%} of the form's decay rate."
+    if (leanest := comparison.best_at_equal_speed()).model.name != best.model.name:
+        text += (
+            f" If you may rescale the time constants, the {leanest.model.name} form has the least noise at any given "
+            "decay rate."
+        )
+    return text
 
 
 def _advice(comparison: Comparison, setting: Setting) -> str:
@@ -86,7 +98,10 @@ def _trade_off(comparison: Comparison, assessment: Assessment) -> Iterator[Block
     )
     yield Formula(r"\|G\|_2^2 = \lim_{t\to\infty} \mathrm{E}\,[(x - x^*)^\top Q\,(x - x^*)]")
     timed = not np.isnan(comparison.best().decay_rate)
-    yield Figure("Each form as ρ varies. A form without ρ is a dashed line.", [noise_chart(comparison), *[speed_chart(comparison)] * timed])
+    yield Figure(
+        "Each form as ρ varies. A form without ρ is a dashed line.",
+        [noise_chart(comparison), *[speed_chart(comparison)] * timed],
+    )
     rows = [
         (name, s.rho, s.norm.squared, s.norm.error, settings[0].norm.squared, s.decay_rate, settings[0].decay_rate)
         for name, settings in comparison.settings.items()
@@ -101,12 +116,19 @@ def _trade_off(comparison: Comparison, assessment: Assessment) -> Iterator[Block
             for name, settings in comparison.settings.items()
         ]
         if tuning := assessment.answers.get("tuning"):
-            series.append(Series(f"{tuning.model.name}, tuned", [tuning.decay_rate], [tuning.norm.squared], "points", 6))
+            series.append(
+                Series(f"{tuning.model.name}, tuned", [tuning.decay_rate], [tuning.norm.squared], "points", 6)
+            )
         chart = Chart("Speed against noise", "decay rate (per unit of time)", NOISE, series, log_x=True, log_y=True)
-        yield Figure("The front as ρ varies; lower right is better. Dividing all time constants by k multiplies both axes by k.", [chart])
+        yield Figure(
+            "The front as ρ varies; lower right is better. Dividing all time constants by k multiplies both axes by k.",
+            [chart],
+        )
 
 
-def _closed_forms(models: Mapping[str, LinearModel], comparison: Comparison, allocation: ResourceAllocation | None) -> Iterator[Block]:
+def _closed_forms(
+    models: Mapping[str, LinearModel], comparison: Comparison, allocation: ResourceAllocation | None
+) -> Iterator[Block]:
     yield Heading("Closed forms beside numerics")
     shown = [
         (name, s)
@@ -116,7 +138,9 @@ def _closed_forms(models: Mapping[str, LinearModel], comparison: Comparison, all
     ]
     rows = [(name, s.rho, s.closed_form, *_numerical(s)) for name, s in shown]
     columns = ("Form", "ρ", "Closed form", "Numerical", "Method", "Relative difference")
-    yield Table("Squared H2 norms. A dash means that no closed form, or no second method, covers the case.", columns, rows)
+    yield Table(
+        "Squared H2 norms. A dash means that no closed form, or no second method, covers the case.", columns, rows
+    )
     if allocation is None or allocation.agents > _DRAWN_AGENTS:
         return
     q = float(np.median(allocation.q))
@@ -126,8 +150,13 @@ def _closed_forms(models: Mapping[str, LinearModel], comparison: Comparison, all
         rhos, name = [s.rho for s in settings], settings[0].model.name
         series.append(Series(f"{name}, closed form", rhos, [s.closed_form or np.nan for s in settings], "line", colour))
         series.append(Series(f"{name}, Gramian", rhos, [s.norm.squared for s in settings], "points", colour))
-    yield "For ρ above zero the closed forms need equal costs. For the distributed dual, with the Laplacian's eigenvalues λ:"
-    yield Formula(r"\|G\|_2^2 = \frac{1}{2\tau_\nu}\left(1 + \sum_{i=2}^{n} \frac{1}{1 + \rho\, q\, \lambda_i}\right)")
+    yield (
+        "For ρ above zero the closed forms need equal costs. For the distributed dual, with the Laplacian's "
+        "eigenvalues λ:"
+    )
+    yield Formula(
+        r"\|G\|_2^2 = \dfrac{1}{2\tau_\nu}\left(1 + \sum_{i=2}^{n} \dfrac{1}{1 + \rho\, q\, \lambda_i}\right)"
+    )
     chart = Chart("Equal costs", "augmentation gain ρ", NOISE, series, log_x=True, log_y=True)
     yield Figure(f"The same graph with every q set to the median, {q:.4g}, and unit time constants.", [chart])
 
@@ -148,7 +177,9 @@ def _network(allocation: ResourceAllocation, assessment: Assessment) -> Iterator
         chart = replace(graph_chart(graph, added), labels=[str(node).removeprefix("bus ") for node in graph.nodes])
         yield Figure(size + " The dashed links are those suggested below." * bool(added), [chart])
     rows = list(zip(map(str, graph.nodes), allocation.q, allocation.c, allocation.d, optimum.x, strict=True))
-    caption = f"Costs q·x²/2 + c·x, and the optimum without generator limits, at the price {-optimum.multipliers[0]:.6g}."
+    caption = (
+        f"Costs q·x²/2 + c·x, and the optimum without generator limits, at the price {-optimum.multipliers[0]:.6g}."
+    )
     yield Table(caption, ("Agent", "q", "c", "Demand", "Optimal output"), rows)
 
 

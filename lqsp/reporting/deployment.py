@@ -18,18 +18,23 @@ def deployment_blocks(assessment: Assessment) -> Iterator[Block]:
     rho = model.parameters.get("rho")
     yield Heading(f"Before deploying the {model.name} form" + ("" if rho is None else f" with ρ = {rho:.3g}"))
     if rows := list(_margins(answers)):
-        yield Table("Gains and margins. Time is in the unit of the time constants.", ("Quantity", "Value", "Check"), rows)
+        yield Table(
+            "Gains and margins. Time is in the unit of the time constants.", ("Quantity", "Value", "Check"), rows
+        )
     if "tuning" in answers:
         tuning = answers["tuning"]
         chosen = ", ".join(f"{k} = {v:.3g}" for k, v in tuning.parameters.items() if not k.startswith("t_"))
         yield (
-            f"Tuning. At the same decay rate or better, and with time constants free between 0.1 and 10, a short search "
-            f"reaches a squared norm of {tuning.norm.squared:.4g} with {chosen}."
-            + f" At the end of their range: {', '.join(tuning.at_bounds)}." * bool(tuning.at_bounds)
+            "Tuning. At the same decay rate or better, and with time constants free between 0.1 and 10, a short "
+            f"search reaches a squared norm of {tuning.norm.squared:.4g} with {chosen}."
+            + f" At the end of their range: {', '.join(tuning.at_bounds)}."
+            * bool(tuning.at_bounds)
         )
     if answers.get("links"):
         rows = [(*map(str, link.nodes), link.squared) for link in answers["links"]]
-        yield Table("The links to add, each the best found given those before it.", ("From", "To", "Squared H2 norm"), rows)
+        yield Table(
+            "The links to add, each the best found given those before it.", ("From", "To", "Squared H2 norm"), rows
+        )
     certificates = [
         (label, found.status, found.bound, found.worst_quadratic)
         for label, name in (("Decay rate, at least", "rate-certificate"), ("L2 gain to x, at most", "gain-certificate"))
@@ -44,16 +49,19 @@ def deployment_blocks(assessment: Assessment) -> Iterator[Block]:
     if feedback := answers.get("feedback"):
         check = "by LMI" if feedback.method == "lmi" else "by the closed loop's Gramian"
         yield (
-            f"Auxiliary feedback. With an input on every state and unit cost of effort, H2-optimal state feedback lowers "
-            f"the squared norm from {feedback.open_loop_squared:.4g} to {feedback.squared:.4g} without moving the optimum. "
-            f"It needs the whole state. Its cost with effort is {feedback.cost:.6g} {check}; the Riccati equation gives {feedback.riccati_cost:.6g}."
+            "Auxiliary feedback. With an input on every state and unit cost of effort, H2-optimal state feedback "
+            f"lowers the squared norm from {feedback.open_loop_squared:.4g} to {feedback.squared:.4g} without "
+            f"moving the optimum. It needs the whole state. Its cost with effort is {feedback.cost:.6g} {check}; "
+            f"the Riccati equation gives {feedback.riccati_cost:.6g}."
         )
     reasons: dict[str, list[str]] = {}
     for question, reason in assessment.skipped.items():
         reasons.setdefault(reason, []).append(question)
     if reasons:
         listed = "; ".join(f"{', '.join(questions)} ({reason})" for reason, questions in reasons.items())
-        yield f"Not computed: {listed}." + " --full lifts the limits on size." * any("states" in reason for reason in reasons)
+        yield f"Not computed: {listed}." + " --full lifts the limits on size." * any(
+            "states" in reason for reason in reasons
+        )
 
 
 def _margins(answers: dict[str, Any]) -> Iterator[tuple[object, ...]]:
@@ -61,7 +69,11 @@ def _margins(answers: dict[str, Any]) -> Iterator[tuple[object, ...]]:
         low, high = simulation.interval
         yield "Output variance in a white-noise simulation", simulation.squared, f"99% interval {low:.4g} to {high:.4g}"
     if peak := answers.get("hinf"):
-        check = f"bounded-real LMI: at most {answers['bounded-real']:.6g}" if "bounded-real" in answers else "frequency response evaluated at the peak"
+        check = (
+            f"bounded-real LMI: at most {answers['bounded-real']:.6g}"
+            if "bounded-real" in answers
+            else "frequency response evaluated at the peak"
+        )
         yield f"H∞ norm, at {peak.frequency:.4g} rad per unit of time", peak.norm, check
     if "step" in answers:
         yield "Largest stable Euler step", answers["step"], _confirmation(answers.get("step-check"))

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from lqsp.charts import Chart, Figure, GraphChart
 
@@ -58,6 +58,8 @@ def draw(chart: Chart | GraphChart, ax: Axes | None = None) -> Axes:
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_scale() == "log":
             _plain_log_ticks(axis)
+        else:
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.set_xlabel(chart.x_label, parse_math=False)
     ax.set_ylabel(chart.y_label, parse_math=False)
     ax.grid(color="#e4e4e4", linewidth=0.6)
@@ -66,7 +68,15 @@ def draw(chart: Chart | GraphChart, ax: Axes | None = None) -> Axes:
         ax.set_aspect("equal", adjustable="datalim")
     if handles:
         # Below the axes a legend hides no data. Placeholders keep labels that start with "_".
-        legend = ax.legend(handles, ["label"] * len(labels), loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False, fontsize="small")
+        legend = ax.legend(
+            handles,
+            ["label"] * len(labels),
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.17),
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+        )
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, parse_math=False)
     return ax
@@ -84,11 +94,16 @@ def render(figure: Figure, kind: str) -> bytes:
         legends = max(_legend_rows(chart) for chart in figure.charts)
         below = 0.62 + 0.19 * legends
         margins = {"left": 0.8 / width, "right": 1 - 0.15 / width, "top": 1 - 0.3 / height, "bottom": below / height}
+        if count == 1 and isinstance(figure.charts[0], GraphChart):
+            margins |= {"left": 0.02, "bottom": 0.02}
+            canvas.set_size_inches((9, 6) if len(figure.charts[0].labels) > 12 else (6.4, 3.8))
         canvas.subplots_adjust(**margins, wspace=0.26, hspace=(below + 0.3) / (3.5 - below))
         for index, chart in enumerate(figure.charts):
             draw(chart, canvas.add_subplot(rows, columns, index + 1))
         image = io.BytesIO()
-        canvas.savefig(image, format=kind, dpi=110, metadata=dict.fromkeys(["Date", "Creator"] if kind == "svg" else ["Software"]))
+        canvas.savefig(
+            image, format=kind, dpi=110, metadata=dict.fromkeys(["Date", "Creator"] if kind == "svg" else ["Software"])
+        )
     return image.getvalue()
 
 
@@ -97,7 +112,9 @@ def render_formula(tex: str) -> bytes:
     with matplotlib.rc_context(_STYLE):
         canvas, image = Canvas(figsize=(1, 1)), io.BytesIO()
         canvas.text(0, 0, f"${tex}$", fontsize=12.5)
-        canvas.savefig(image, format="svg", bbox_inches="tight", transparent=True, metadata={"Date": None, "Creator": None})
+        canvas.savefig(
+            image, format="svg", bbox_inches="tight", transparent=True, metadata={"Date": None, "Creator": None}
+        )
     return image.getvalue()
 
 
@@ -129,13 +146,23 @@ def _draw_graph(chart: GraphChart, ax: Axes) -> None:
     else:
         ax.add_collection(LineCollection(list(edges), colors="#aaaaaa", linewidths=0.9 if few else 0.5, zorder=1))
     ax.add_collection(LineCollection(list(extra), colors=PALETTE[1], linestyles="--", linewidths=1.6))
-    ax.scatter(*places.T, s=60 if few else 14, color=PALETTE[0], zorder=3)
+    ax.scatter(places[:, 0], places[:, 1], s=60 if few else 14, color=PALETTE[0], zorder=3)
     size = "small" if few else "xx-small"
     for label, place in zip(chart.labels, places, strict=True) if len(graph) <= _LABELLED_NODES else ():
-        ax.annotate(_shown(label, 20), place, (0, 6 if few else 3), textcoords="offset points", ha="center", fontsize=size, parse_math=False)
+        ax.annotate(
+            _shown(label, 20),
+            place,
+            (0, 6 if few else 3),
+            textcoords="offset points",
+            ha="center",
+            fontsize=size,
+            parse_math=False,
+        )
     for label, ends in zip(chart.edge_labels, edges, strict=False):
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        ax.annotate(label, (0.6 * ends[0] + 0.4 * ends[1]), ha="center", va="center", fontsize=size, bbox=box, parse_math=False)
+        ax.annotate(
+            label, (0.6 * ends[0] + 0.4 * ends[1]), ha="center", va="center", fontsize=size, bbox=box, parse_math=False
+        )
     ax.margins(0.08)
     ax.set_axis_off()
 

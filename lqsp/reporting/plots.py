@@ -40,7 +40,9 @@ def plot(result: Any, ax: "Axes | None" = None) -> "Axes":
     for kind, build in builders.items():
         if isinstance(result, kind):
             return draw(build(result), ax)
-    raise InputError(f"cannot plot a {type(result).__name__}; expected one of {', '.join(k.__name__ for k in builders)}")
+    raise InputError(
+        f"cannot plot a {type(result).__name__}; expected one of {', '.join(k.__name__ for k in builders)}"
+    )
 
 
 def sweep_chart(sweep: Sweep) -> Chart:
@@ -90,7 +92,10 @@ def trajectory_chart(result: FlowResult) -> Chart:
 def connectivity_chart(result: ConsensusResult) -> Chart:
     """λ₂ and λ_n along the true path."""
     true = result.times <= result.faithful_until
-    series = [Series(name, result.times[true], values[true]) for name, values in (("λ₂", result.lambda_2), ("λₙ", result.lambda_n))]
+    series = [
+        Series(name, result.times[true], values[true])
+        for name, values in (("λ₂", result.lambda_2), ("λₙ", result.lambda_n))
+    ]
     return Chart("The Laplacian's spectrum", FLOW_TIME, "eigenvalue", series, log_y=True)
 
 

@@ -30,11 +30,17 @@ def solution_table(result: FlowResult, reference: Reference) -> Table:
     """The status, the objective and the residuals."""
     rows: list[tuple[object, ...]] = [("status", result.status), ("flow", result.flow), ("objective", result.objective)]
     rows += [(f"relative {name} residual", value) for name, value in result.residuals.items() if name != "kkt"]
-    rows += [(f"{reference.solver}'s objective", reference.objective), ("steps", result.steps), ("evaluations", result.evaluations)]
+    rows += [
+        (f"{reference.solver}'s objective", reference.objective),
+        ("steps", result.steps),
+        ("evaluations", result.evaluations),
+    ]
     return Table("The flow's answer, in the file's own units.", ("Quantity", "Value"), rows)
 
 
-def solution_report(program: Program, result: FlowResult, reference: Reference, *, mode: str = "limit", notes: Sequence[str] = ()) -> Report:
+def solution_report(
+    program: Program, result: FlowResult, reference: Reference, *, mode: str = "limit", notes: Sequence[str] = ()
+) -> Report:
     """The solution of `lqsp.flows.solve` in that ``mode``, and the way there."""
     path = result.trajectory
     blocks: list[Block] = [*notes, Heading("Result"), solution_table(result, reference)]
@@ -44,14 +50,33 @@ def solution_report(program: Program, result: FlowResult, reference: Reference, 
         times, axis = (kept, "step") if long else (path.times[kept], FLOW_TIME + ", scaled problem")
         errors = [Series("constraint violation", times, [program.violation(point) for point in x])]
         if reference.objective is not None:
-            errors.append(Series(f"gap to {reference.solver}", times, [reference.gap(program.objective(point)) or 0 for point in x]))
+            errors.append(
+                Series(
+                    f"gap to {reference.solver}", times, [reference.gap(program.objective(point)) or 0 for point in x]
+                )
+            )
         errors.append(Series("KKT residual, scaled", times, path.residuals[kept], "dashed"))
         charts = [Chart("Convergence", axis, "relative error", errors, log_y=True)]
         for name, history in (("Variables", x), ("Multipliers", path.multipliers[kept])):
-            charts += [Chart(name, axis, "value (the file's units)", [Series("", times, largest_columns(history))])] * bool(history.size)
-        how = "Ever longer implicit steps lead to the flow's limit, but not along its true path; --mode trajectory follows that." if long else "The flow's true path."
+            charts += [
+                Chart(name, axis, "value (the file's units)", [Series("", times, largest_columns(history))])
+            ] * bool(history.size)
+        how = (
+            "Ever longer implicit steps lead to the flow's limit, but not along its true path; --mode trajectory "
+            "follows that."
+            if long
+            else "The flow's true path."
+        )
         blocks += [Heading("Trajectories"), Figure(f"{how} At most 40 curves are drawn.", charts)]
     if result.converged:
         rows = list(zip(program.variable_names, result.x, program.lower, program.upper, strict=True))
-        blocks += [Heading("Solution"), Table("The variables.", ("Variable", "Value", "Lower bound", "Upper bound"), rows)]
-    return Report(f"Solution by a flow: {program.name or 'this program'}", solution_answer(result, reference), blocks, {**program.summary(), "mode": mode})
+        blocks += [
+            Heading("Solution"),
+            Table("The variables.", ("Variable", "Value", "Lower bound", "Upper bound"), rows),
+        ]
+    return Report(
+        f"Solution by a flow: {program.name or 'this program'}",
+        solution_answer(result, reference),
+        blocks,
+        {**program.summary(), "mode": mode},
+    )

@@ -30,7 +30,9 @@ def system_report(system: Any, title: str = "this system", *, notes: Sequence[st
     if 0 < len(poles) <= _SWEPT_STATES:
         peak, simulation = hinf(system), simulate_noise(system, seed=seed)
         answer += f" The largest gain is {peak.norm:.6g}, at {peak.frequency:.4g} rad per unit of time."
-        rows.append(("Simulated variance", simulation.squared, "99% interval {:.4g} to {:.4g}".format(*simulation.interval)))
+        rows.append(
+            ("Simulated variance", simulation.squared, "99% interval {:.4g} to {:.4g}".format(*simulation.interval))
+        )
         rows.append(("H∞ norm", peak.norm, "frequency response evaluated at the peak"))
         if stable.discrete:
             ends = (min(modes.decay_rate, 1 / stable.dt) / 10, np.pi / stable.dt)
@@ -42,6 +44,12 @@ def system_report(system: Any, title: str = "this system", *, notes: Sequence[st
             gains = [gain_at(stable, frequency) for frequency in frequencies]
         axes = ("frequency (rad per unit of time)", "largest singular value")
         charts.append(Chart("Frequency response", *axes, [Series("", frequencies, gains)], log_x=True, log_y=True))
-    blocks: list[Block] = [*notes, Heading("Norms"), Table("The system's gains.", ("Quantity", "Value", "Method"), rows)]
+    blocks: list[Block] = [
+        *notes,
+        Heading("Norms"),
+        Table("The system's gains.", ("Quantity", "Value", "Method"), rows),
+    ]
     sizes = {"States": system.nstates, "Inputs": system.ninputs, "Outputs": system.noutputs, "Sampling time": stable.dt}
-    return Report(f"Norms: {title}", answer, [*blocks, Figure("The poles that decay.", charts)], {**sizes, "Seed": seed})
+    return Report(
+        f"Norms: {title}", answer, [*blocks, Figure("The poles that decay.", charts)], {**sizes, "Seed": seed}
+    )

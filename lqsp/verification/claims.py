@@ -142,6 +142,17 @@ def worst(pairs: Iterable[tuple[float, float]], relation: Relation = "=", **othe
 
     def nearness(evidence: Evidence) -> float:
         excess = evidence.excess(evidence.printed)
-        return math.inf if math.isnan(excess) else abs(excess) if relation == "=" else excess if relation in "≤<" else -excess
+        return (
+            math.inf
+            if math.isnan(excess)
+            else abs(excess)
+            if relation == "="
+            else excess
+            if relation in "≤<"
+            else -excess
+        )
 
-    return max((Evidence(float(printed), float(computed), relation=relation, **others) for printed, computed in pairs), key=nearness)
+    return max(
+        (Evidence(float(printed), float(computed), relation=relation, **others) for printed, computed in pairs),
+        key=nearness,
+    )

@@ -34,13 +34,18 @@ def _random_qps(cost: str) -> Iterator[tuple[QP, np.random.Generator]]:
     for seed in range(10):
         rng = np.random.default_rng(seed)
         root = rng.standard_normal((6, 6))
-        Q = {"full": root @ root.T + np.eye(6), "diagonal": rng.uniform(1, 5, 6), "uniform": np.full(6, rng.uniform(1, 5))}
+        Q = {
+            "full": root @ root.T + np.eye(6),
+            "diagonal": rng.uniform(1, 5, 6),
+            "uniform": np.full(6, rng.uniform(1, 5)),
+        }
         yield QP(Q[cost], rng.standard_normal((3, 6)), W=rng.standard_normal((3, 4))), rng
 
 
 def _variances(title: str, models: dict[str, Any]) -> Chart:
     series = []
-    for colour, (name, model) in enumerate(models.items()):
+    for name, model in models.items():
+        colour = list(_TWO_AGENTS.forms()).index(name)
         run = simulate_noise(model, steps=400, paths=16, step=2.0, seed=colour)
         series.append(Series(name, run.times, np.cumsum(run.power) / np.arange(1, len(run.power) + 1), colour=colour))
         series.append(Series("", run.times[[0, -1]], [_gramian(model)] * 2, "dotted", colour))
@@ -50,7 +55,10 @@ def _variances(title: str, models: dict[str, Any]) -> Chart:
 @claim(CLAIMS, "A.theorem-3.1", "The saddle point's squared norm depends on neither Q nor S.")
 def _plain() -> Evidence:
     """Ten random QPs with a full Q, which the paper does not allow, and unequal time constants; the worst is shown."""
-    return worst(_pair(SaddlePoint(qp, rng.uniform(0.5, 2, 6), rng.uniform(0.5, 2, 3), 0.7, 1.3)) for qp, rng in _random_qps("full"))
+    return worst(
+        _pair(SaddlePoint(qp, rng.uniform(0.5, 2, 6), rng.uniform(0.5, 2, 3), 0.7, 1.3))
+        for qp, rng in _random_qps("full")
+    )
 
 
 @claim(CLAIMS, "A.time-constant-rule", "Time constants above the rule's value meet a given norm.")
@@ -80,7 +88,10 @@ def _regularized() -> Evidence:
         series = [Series("closed form", epsilons, formula), Series("Gramian", epsilons, gramian, "points")]
         charts.append(Chart(f"q = {q}", "regularization ε", NOISE, series, log_x=True))
         pairs += found
-    return worst(pairs, figures=[Figure("Paper A, Figure 1: the least noise lies at an infinite or at a finite ε.", charts)])
+    return worst(
+        pairs,
+        figures=[Figure("Paper A, Figure 1: for the larger q, the least noise is hardly below its limit.", charts)],
+    )
 
 
 @claim(CLAIMS, "A.theorem-3.4", "The augmented norm for Q = qI.")
@@ -102,7 +113,13 @@ def _distributed_bound() -> Evidence:
     return worst(((closed_forms.h2_upper_bound(model), _gramian(model)) for model in models), "≤")
 
 
-@claim(CLAIMS, "A.corollary-4.2-equality", "That bound is reached at ρ = 0.", "refuted", "the loop can have undamped, unobservable poles, and the formula is then only a bound.")
+@claim(
+    CLAIMS,
+    "A.corollary-4.2-equality",
+    "That bound is reached at ρ = 0.",
+    "refuted",
+    "the loop can have undamped, unobservable poles, and the formula is then only a bound.",
+)
 def _distributed_equality() -> Evidence:
     """S = [[1, 0, 1], [0, 1, 0]], q = 1, W all ones and a path, which has hidden poles at ±j."""
     model = DistributedDual(QP([1, 1, 1], [[1, 0, 1], [0, 1, 0]], W=np.ones((2, 3))))
@@ -113,7 +130,10 @@ def _distributed_equality() -> Evidence:
 def _table() -> Evidence:
     """Q = diag(4, 25), as in Figure 2."""
     forms = _TWO_AGENTS.forms()
-    charts = [_variances("ρ = 0", forms), _variances("ρ = 100", {k: v for k, v in _TWO_AGENTS.forms(100).items() if k != "dual"})]
+    charts = [
+        _variances("ρ = 0", forms),
+        _variances("ρ = 100", {k: v for k, v in _TWO_AGENTS.forms(100).items() if k != "dual"}),
+    ]
     figure = Figure("Paper A, Figures 2 and 3: simulated variances, with the squared H2 norms dotted.", charts)
     return worst(map(_pair, forms.values()), figures=[figure])
 
@@ -132,23 +152,53 @@ def _growth() -> Evidence:
     return worst(((10, _gramian(build(1e6)) / _gramian(build(1e5))) for build in builders), tolerance=1e-3)
 
 
-@claim(CLAIMS, "A.equation-50", "The distributed dual's norm for equal costs.", "holds as corrected", "the dual Hessian is 1/q, so each term is 1/(1 + ρqλ) and not q/(q + ρλ). It holds with cycles too.")
+@claim(
+    CLAIMS,
+    "A.equation-50",
+    "The distributed dual's norm for equal costs.",
+    "holds as corrected",
+    "the dual Hessian is 1/q, so each term is 1/(1 + ρqλ) and not q/(q + ρλ). It holds with cycles too.",
+)
 def _equal_costs() -> Evidence:
     """A path of four agents with q = 4, ρ = 2 and τ = 1.3."""
     allocation, rhos = ResourceAllocation([4] * 4), np.logspace(-3, 2, 26)
     printed = float(np.sum(4 / (4 + 2 * closed_forms.laplacian_spectrum(allocation.graph))) / 2.6)
     corrected, computed = _pair(allocation.distributed_dual(2, tau_nu=1.3))
-    graphs = {name: ResourceAllocation([4, 25, 16, 49], graph=name).distributed_dual for name in ("path", "ring", "complete")}
+    graphs = {
+        name: ResourceAllocation([4, 25, 16, 49], graph=name).distributed_dual for name in ("path", "ring", "complete")
+    }
     mixed = ResourceAllocation([4, 4, 4, 9])
-    forms: Any = {"centralized": mixed.centralized, "distributed": mixed.distributed, "distributed-dual": mixed.distributed_dual}
+    forms: Any = {
+        "centralized": mixed.centralized,
+        "distributed": mixed.distributed,
+        "distributed-dual": mixed.distributed_dual,
+    }
     charts = [
-        Chart(title, "augmentation gain ρ", NOISE, [Series(name, rhos, [_gramian(build(rho)) for rho in rhos]) for name, build in group.items()], True, group is forms)
-        for title, group in (("Distributed dual, Q = diag(4, 25, 16, 49)", graphs), ("Path, Q = diag(4, 4, 4, 9)", forms))
+        Chart(
+            title,
+            "augmentation gain ρ",
+            NOISE,
+            [Series(name, rhos, [_gramian(build(rho)) for rho in rhos]) for name, build in group.items()],
+            True,
+            group is forms,
+        )
+        for title, group in (
+            ("Distributed dual, Q = diag(4, 25, 16, 49)", graphs),
+            ("Path, Q = diag(4, 4, 4, 9)", forms),
+        )
     ]
-    return Evidence(printed, computed, corrected, figures=[Figure("Paper A, Figure 4: the graph and the form both matter.", charts)])
+    return Evidence(
+        printed, computed, corrected, figures=[Figure("Paper A, Figure 4: the graph and the form both matter.", charts)]
+    )
 
 
-@claim(CLAIMS, "A.gain-rule", "The rule after (50) gives a ρ that is enough for a given norm.", "holds as corrected", "q belongs in the denominator: ρ ≥ (n − 2τγ²)/((2τγ² − 1) q λ₂).")
+@claim(
+    CLAIMS,
+    "A.gain-rule",
+    "The rule after (50) gives a ρ that is enough for a given norm.",
+    "holds as corrected",
+    "q belongs in the denominator: ρ ≥ (n − 2τγ²)/((2τγ² − 1) q λ₂).",
+)
 def _gain_rule() -> Evidence:
     """The least ρ for γ = 0.9 on a path of four agents with q = 0.25."""
     allocation = ResourceAllocation([0.25] * 4)

@@ -10,7 +10,9 @@ from lqsp.verification.claims import Claim, Evidence, claim
 
 CLAIMS: list[Claim] = []
 
-_LP = flows.StandardLP([[1, -1, 1, 0, 0, 0, 0], [0, 0, 1, -1, 1, 0, 0], [0, 0, 0, 0, 1, -1, 1]], [4, 3, 2], [1, 0, 1, 0, 1, 0, 1])
+_LP = flows.StandardLP(
+    [[1, -1, 1, 0, 0, 0, 0], [0, 0, 1, -1, 1, 0, 0], [0, 0, 0, 0, 1, -1, 1]], [4, 3, 2], [1, 0, 1, 0, 1, 0, 1]
+)
 _OFFSET = np.array([0.1, 0, 0.2, 0, 0, 0.1, 0, 0.3, 0.1, 0.2])
 
 
@@ -20,7 +22,12 @@ def _follow(flow: flows.Flow, duration: float) -> flows.FlowResult:
 
 def _states(title: str, result: flows.FlowResult) -> Chart:
     path = result.trajectory
-    return Chart(title, FLOW_TIME, "value", [Series("x", path.times, path.x), Series("z", path.times, path.multipliers, "dotted")])
+    return Chart(
+        title,
+        FLOW_TIME,
+        "value",
+        [Series("x", path.times, path.x), Series("z", path.times, path.multipliers, "dotted")],
+    )
 
 
 def _distance(result: flows.FlowResult, lp: flows.StandardLP = _LP, **others: Any) -> Evidence:
@@ -50,17 +57,34 @@ def _escape() -> Evidence:
 @claim(CLAIMS, "D.finite-energy", "The flow still converges under noise of finite energy.")
 def _finite_energy() -> Evidence:
     """The distance from the solution set at t = 120; zero means below 1e-5."""
-    noises = {"Finite energy": flows.Disturbance.finite_energy(1.26, 0.15, 0.25), "Finite power": flows.Disturbance.finite_power(1.26, 0.25)}
-    runs = {name: flows.integrate(flows.discontinuous_flow(_LP, noise), times=np.linspace(0, 120, 481), rtol=1e-4, atol=1e-7) for name, noise in noises.items()}
+    noises = {
+        "Finite energy": flows.Disturbance.finite_energy(1.26, 0.15, 0.25),
+        "Finite power": flows.Disturbance.finite_power(1.26, 0.25),
+    }
+    runs = {
+        name: flows.integrate(
+            flows.discontinuous_flow(_LP, noise), times=np.linspace(0, 120, 481), rtol=1e-4, atol=1e-7
+        )
+        for name, noise in noises.items()
+    }
     times = runs["Finite power"].trajectory.times
-    samples = [Series(name.lower(), times, [noise.piece(t, _LP.states)[0](t)[0] for t in times], colour=-index) for index, (name, noise) in enumerate(noises.items())]
-    distances = [Series(name.lower(), times, _LP.distance(result.trajectory.states), colour=-index) for index, (name, result) in enumerate(runs.items())]
+    samples = [
+        Series(name.lower(), times, [noise.piece(t, _LP.states)[0](t)[0] for t in times], colour=-index)
+        for index, (name, noise) in enumerate(noises.items())
+    ]
+    distances = [
+        Series(name.lower(), times, _LP.distance(result.trajectory.states), colour=-index)
+        for index, (name, result) in enumerate(runs.items())
+    ]
     charts = [
         *(_states(name, result) for name, result in runs.items()),
         Chart("The noise on x₁", FLOW_TIME, "disturbance", samples[::-1]),
         Chart("Distance to the solution set", FLOW_TIME, "distance", distances, log_y=True),
     ]
-    return _distance(runs["Finite energy"], figures=[Figure("Paper D, Figure 1: the linear program (17) under noise of 2 dBW.", charts)])
+    return _distance(
+        runs["Finite energy"],
+        figures=[Figure("Paper D, Figure 1: the linear program (17) under noise of 2 dBW.", charts)],
+    )
 
 
 @claim(CLAIMS, "D.corollary-IV.9", "Under a disturbance that settles, it solves the perturbed program (16).")
@@ -70,7 +94,13 @@ def _finite_variation() -> Evidence:
     return _distance(_follow(flows.discontinuous_flow(_LP, noise), 200), _LP.perturbed(_OFFSET))
 
 
-@claim(CLAIMS, "D.corollary-IV.9-kappa", "The corollary's bound on κ.", "holds as corrected", "the term Aᵀu_z enters with a plus sign, as in (16a).")
+@claim(
+    CLAIMS,
+    "D.corollary-IV.9-kappa",
+    "The corollary's bound on κ.",
+    "holds as corrected",
+    "the term Aᵀu_z enters with a plus sign, as in (16a).",
+)
 def _perturbed_bound() -> Evidence:
     """The largest force on x at the disturbed flow's equilibrium, which is what the penalty must hold back."""
     result, (u_x, u_z) = _follow(flows.discontinuous_flow(_LP, flows.Disturbance(_OFFSET)), 300), np.split(_OFFSET, [7])
@@ -81,8 +111,13 @@ def _perturbed_bound() -> Evidence:
 
 @claim(CLAIMS, "D.link-failures", "It converges with links down 100 times longer than up.")
 def _link_failures() -> Evidence:
-    """The distance from the solution set at t = 300, with random links down for 1 and all up for 0.01; zero means
+    """The distance from the solution set at t = 60, with random links down for 1 and all up for 0.01; zero means
     below 1e-5."""
-    result = _follow(flows.link_failure_flow(_LP, flows.random_outages(_LP, 300, 1.0, 0.01)), 300)
-    graph = GraphChart("The graph that A implies", [str(i + 1) for i in range(7)], list(_LP.communication_graph().edges))
-    return _distance(result, figures=[Figure("Paper D, Figure 2: recurrent link failures.", [_states("With stale values", result), graph])])
+    result = _follow(flows.link_failure_flow(_LP, flows.random_outages(_LP, 60, 1.0, 0.01)), 60)
+    graph = GraphChart(
+        "The graph that A implies", [str(i + 1) for i in range(7)], list(_LP.communication_graph().edges)
+    )
+    return _distance(
+        result,
+        figures=[Figure("Paper D, Figure 2: recurrent link failures.", [_states("With stale values", result), graph])],
+    )

@@ -17,11 +17,15 @@ PAPERS = {
     "Synchronization”.",
 }
 CLAIMS: list[Claim] = [
-    claim for module in (h2_performance, online_tracking, saddle_flows, linear_programs, adaptive_consensus) for claim in module.CLAIMS
+    claim
+    for module in (h2_performance, online_tracking, saddle_flows, linear_programs, adaptive_consensus)
+    for claim in module.CLAIMS
 ]
 
 
-def verify(only: str | Iterable[str] | None = None, *, time_limit: float = 1200.0, progress: Progress | None = None) -> list[Outcome]:
+def verify(
+    only: str | Iterable[str] | None = None, *, time_limit: float = 1200.0, progress: Progress | None = None
+) -> list[Outcome]:
     """Check all the claims, or ``only`` those named by a paper's letter or by their own name."""
     known = list(dict.fromkeys([*(claim.paper for claim in CLAIMS), *(claim.name for claim in CLAIMS)]))
     wanted = {as_choice(name, "paper or claim", known) for name in ([only] if isinstance(only, str) else only or ())}

@@ -15,7 +15,7 @@ from lqsp.verification.claims import Claim, Evidence, claim, worst
 
 CLAIMS: list[Claim] = []
 
-_BILINEAR = flows.saddle_function(lambda x, y: y, lambda x, y: x, 1, 1, value=lambda x, y: x @ y)
+_BILINEAR = flows.saddle_function(lambda x, y: y, lambda x, y: x, 1, 1, value=lambda x, y: float(x @ y))
 _TRIALS = 4
 
 
@@ -45,6 +45,12 @@ def _problem(rng: np.random.Generator, equal: bool = False) -> flows.Constrained
     return flows.ConstrainedProblem(cost, rng.standard_normal((2, 5)), rng.standard_normal(2) - 0.5, equal)
 
 
+def _ball(centre: Array) -> flows.Constraints:
+    return flows.Constraints(
+        lambda x: (x - centre) @ (x - centre) / 2 - 0.5, 1, lambda x: x - centre, lambda x, y: y[0] * np.eye(len(x))
+    )
+
+
 def _strong(rng: np.random.Generator, x_domain: Any, y_domain: Any) -> flows.Flow:
     B, c, (mu, q) = rng.standard_normal((3, 2)), rng.standard_normal(3), rng.uniform(0.3, 1, 2)
     gradients = (lambda x, y: mu * x + np.tanh(x) + c + B @ y, lambda x, y: B.T @ x - q * y)
@@ -54,7 +60,9 @@ def _strong(rng: np.random.Generator, x_domain: Any, y_domain: Any) -> flows.Flo
 @claim(CLAIMS, "C.bilinear", "The saddle flow of x·y circles for ever.")
 def _circles() -> Evidence:
     """The distance from the saddle point at t = 60, from a start at distance 1."""
-    return Evidence(1, float(np.linalg.norm(flows.integrate(flows.saddle_flow(_BILINEAR), [1, 0], 60).state)), tolerance=1e-5)
+    return Evidence(
+        1, float(np.linalg.norm(flows.integrate(flows.saddle_flow(_BILINEAR), [1, 0], 60).state)), tolerance=1e-5
+    )
 
 
 @claim(CLAIMS, "C.corollary-9", "The augmented flow of x·y converges.")
@@ -63,11 +71,19 @@ def _augmented() -> Evidence:
     times = np.linspace(0, 150, 1501)
     plain = flows.integrate(flows.saddle_flow(_BILINEAR), [1, 0], times=times[:64]).trajectory
     path = flows.integrate(flows.augmented_flow(_BILINEAR), [1, 1, 0, 0], times=times).trajectory
-    series = [Series(name, run.x[:, 0], run.multipliers[:, 0]) for name, run in (("saddle flow", plain), ("augmented", path))]
+    series = [
+        Series(name, run.x[:, 0], run.multipliers[:, 0]) for name, run in (("saddle flow", plain), ("augmented", path))
+    ]
     certificate = flows.augmented_certificate(_BILINEAR, path.states, 1).sum(axis=1)
     charts = [
         Chart("S = x·y", "x", "y", series, equal_axes=True),
-        Chart("Observable certificate (19)", FLOW_TIME, "sum of its two entries", [Series("", times, certificate)], log_y=True),
+        Chart(
+            "Observable certificate (19)",
+            FLOW_TIME,
+            "sum of its two entries",
+            [Series("", times, certificate)],
+            log_y=True,
+        ),
     ]
     figure = Figure("State augmentation turns a circle into a spiral.", charts)
     return Evidence(0, float(np.linalg.norm(path.states[-1])), tolerance=1e-6, figures=[figure])
@@ -97,12 +113,23 @@ def _best_rho() -> Evidence:
     pairs = []
     for rng in _generators():
         mu, l, kappa = rng.uniform([0.1, 1, 0.1], [1, 5, 5])
-        found = minimize_scalar(lambda s, c=(mu, l, kappa): -rates.proximal_rate(c[0], c[1], c[2], np.exp(s)), (-1, 1), method="golden", tol=1e-12)
+        found = minimize_scalar(
+            lambda s, c=(mu, l, kappa): -rates.proximal_rate(c[0], c[1], c[2], np.exp(s)),
+            (-1, 1),
+            method="golden",
+            tol=1e-12,
+        )
         pairs.append((rates.proximal_rate(mu, l, kappa, rates.best_proximal_rho(mu, l, kappa)), -found.fun))
     return worst(pairs)
 
 
-@claim(CLAIMS, "C.equation-46a", "The proximal flow is u' = ρ(u − x̃).", "holds as corrected", "the sign is wrong; (14a) has the right one, u' = ρ(x̃ − u).")
+@claim(
+    CLAIMS,
+    "C.equation-46a",
+    "The proximal flow is u' = ρ(u − x̃).",
+    "holds as corrected",
+    "the sign is wrong; (14a) has the right one, u' = ρ(x̃ − u).",
+)
 def _proximal_sign() -> Evidence:
     """Minus the numerical slope of the Moreau envelope of x²/2 at u = 1, with ρ = 1."""
     flow = flows.proximal_flow(flows.ConstrainedProblem(flows.Cost.quadratic([1.0])), 1.0)
@@ -120,11 +147,12 @@ def _curved_rate() -> Evidence:
     pairs = []
     for rng in _generators():
         q, centre = rng.uniform(1, 2, 3), 3 + rng.uniform(size=3)
-        ball = flows.Constraints(lambda x, c=centre: (x - c) @ (x - c) / 2 - 0.5, 1, lambda x, c=centre: x - c, lambda x, y: y[0] * np.eye(3))  # type: ignore[misc]
-        flow = flows.proximal_flow(flows.ConstrainedProblem(flows.Cost.quadratic(q), constraints=ball), 1.0)
+        flow = flows.proximal_flow(flows.ConstrainedProblem(flows.Cost.quadratic(q), constraints=_ball(centre)), 1.0)
         path, limit = _path(flow, rng, 0.25)
         kappa = min(np.sum((state[:3] + flow.field(state)[:3] - centre) ** 2) for state in path.states)
-        pairs.append((rates.proximal_rate(q.min(), q.max(), kappa, 1.0, path.multipliers.max()), path.decay_rate(limit)))
+        pairs.append(
+            (rates.proximal_rate(q.min(), q.max(), kappa, 1.0, path.multipliers.max()), path.decay_rate(limit))
+        )
     return worst(pairs, "≥")
 
 
@@ -140,10 +168,15 @@ def _overshoot() -> Evidence:
     pairs = []
     for rng in _generators():
         problem = _problem(rng)
-        flow, mu = flows.preconditioned_flow(problem, coordinates="original"), problem.cost.Q.diagonal().min()  # type: ignore[union-attr]
+        flow, mu = (
+            flows.preconditioned_flow(problem, coordinates="original"),
+            (problem.cost.curvature() or (np.nan,))[0],
+        )
         path, limit = _path(flow, rng, mu)
         distance = np.linalg.norm(path.states - limit, axis=1)
-        bound = rates.preconditioned_overshoot(float(np.linalg.norm(problem.A, 2)) ** 2, (flow.parameters or {})["alpha"])
+        bound = rates.preconditioned_overshoot(
+            float(np.linalg.norm(problem.A, 2)) ** 2, (flow.parameters or {})["alpha"]
+        )
         pairs.append((bound, np.max(distance * np.exp(mu * path.times)) / distance[0]))
     return worst(pairs, "≤")
 
@@ -154,7 +187,12 @@ def _reduced_rate() -> Evidence:
     return _rates(lambda rng: flows.reduced_flow(_problem(rng), range(4)))
 
 
-@claim(CLAIMS, "C.network-flow", "The augmented flow solves the minimum-cost flow problem (70).", correction="the matrix A of (70) stacks I on −I; it is not block diagonal.")
+@claim(
+    CLAIMS,
+    "C.network-flow",
+    "The augmented flow solves the minimum-cost flow problem (70).",
+    correction="the matrix A of (70) stacks I on −I; it is not block diagonal.",
+)
 def _network_flow() -> Evidence:
     """The cost at the end of the true path with ρ = 0.5, against the network simplex method. The paper does not give
     its network, so this one is made up."""
@@ -168,8 +206,20 @@ def _network_flow() -> Evidence:
     result = flows.integrate(flows.augmented_flow(problem, 0.5), duration=300, rtol=1e-6, atol=1e-8)
     early = result.trajectory.times < 80
     charts: list[Chart | GraphChart] = [
-        GraphChart("Injections; capacity and cost", [f"{-d:+}" if d else "0" for d in demands], [link[:2] for link in links], (), [f"{c}, {w}" for *_, c, w in links], True),
-        Chart("Flows on the edges", FLOW_TIME, "x", [Series("", result.trajectory.times[early], result.trajectory.x[early])]),
+        GraphChart(
+            "Injections; capacity and cost",
+            [f"{-d:+}" if d else "0" for d in demands],
+            [link[:2] for link in links],
+            (),
+            [f"{c}, {w}" for *_, c, w in links],
+            True,
+        ),
+        Chart(
+            "Flows on the edges",
+            FLOW_TIME,
+            "x",
+            [Series("", result.trajectory.times[early], result.trajectory.x[early])],
+        ),
     ]
     figure = Figure("Paper C, Figure 1 (a) and (b): minimum-cost flow.", charts)
     return Evidence(nx.min_cost_flow_cost(graph), result.objective or 0, tolerance=1e-5, figures=[figure])
@@ -181,16 +231,31 @@ def _lasso() -> Evidence:
     rng = np.random.default_rng(0)
     A, b, times = rng.standard_normal((12, 4)), rng.standard_normal(12), np.linspace(0, 80, 161)
     split = np.hstack([A, -A])
-    best = minimize(lambda v: (np.sum((split @ v - b) ** 2) / 2 + v.sum(), split.T @ (split @ v - b) + 1), np.zeros(8), jac=True, bounds=[(0, None)] * 8, tol=1e-14)
+    best = minimize(
+        lambda v: (np.sum((split @ v - b) ** 2) / 2 + v.sum(), split.T @ (split @ v - b) + 1),
+        np.zeros(8),
+        jac=True,
+        bounds=[(0, None)] * 8,
+        tol=1e-14,
+    )
     runs = {alpha: flows.lasso(A, b, 1, alpha=alpha, times=times, rtol=1e-5, atol=1e-8) for alpha in (0.1, 0.3, 1.0)}
     distances = [
-        Series(f"α = {alpha}/l", times, np.linalg.norm(result.trajectory.states - flows.lasso(A, b, 1, alpha=alpha).state, axis=1))
+        Series(
+            f"α = {alpha}/l",
+            times,
+            np.linalg.norm(result.trajectory.states - flows.lasso(A, b, 1, alpha=alpha).state, axis=1),
+        )
         for alpha, result in runs.items()
     ]
     states = runs[0.1].trajectory.states
     charts = [
-        Chart("States, α = 0.1/l", FLOW_TIME, "value", [Series("u", times, states[:, :12]), Series("v", times, states[:, 12:], "dashed")]),
+        Chart(
+            "States, α = 0.1/l",
+            FLOW_TIME,
+            "value",
+            [Series("u", times, states[:, :12]), Series("v", times, states[:, 12:], "dashed")],
+        ),
         Chart("Distance to the equilibrium", FLOW_TIME, "distance", distances, log_y=True),
     ]
-    figure = Figure("Paper C, Figure 1 (c) and (d): the Lasso flow.", charts)
+    figure = Figure("Paper C, Figure 1 (c) and (d): the Lasso flow. On these data α hardly changes the rate.", charts)
     return Evidence(float(best.fun), runs[1.0].objective or 0, tolerance=1e-5, figures=[figure])
