@@ -44,7 +44,11 @@ def analyze() -> list[Row]:
 def solve() -> list[Row]:
     """In a fresh process, with HiGHS or Clarabel as the peer."""
     groups = (
-        (1e-6, 10, ["case118", "netlib/afiro.mps", "netlib/sc50a.mps", "maros/HS21.mat", "maros/HS35.mat", "maros/QAFIRO.mat"]),
+        (
+            1e-6,
+            10,
+            ["case118", "netlib/afiro.mps", "netlib/sc50a.mps", "maros/HS21.mat", "maros/HS35.mat", "maros/QAFIRO.mat"],
+        ),
         (1e-5, 60, ["netlib/adlittle.mps", "netlib/blend.mps", "netlib/kb2.mps"]),
         (None, None, ["netlib/share2b.mps", "netlib/boeing2.mps"]),
     )
@@ -54,9 +58,23 @@ def solve() -> list[Row]:
             answer, seconds = _command("solve", source)
             gap, violation = answer["reference"]["gap"], answer["residuals"]["primal"]
             measured = f"{answer['status']} in {answer['steps']} steps, {seconds:.1f} s"
-            met = tolerance and limit and answer["status"] == "converged" and max(gap, violation) <= tolerance and seconds < limit
+            met = (
+                tolerance
+                and limit
+                and answer["status"] == "converged"
+                and max(gap, violation) <= tolerance
+                and seconds < limit
+            )
             target = f"{tolerance:.0e}, {limit} s" if limit else ""
-            rows.append(Row(f"`lqsp solve {Path(source).stem}`", measured, f"gap {gap:.0e}, violation {violation:.0e}", target, met))
+            rows.append(
+                Row(
+                    f"`lqsp solve {Path(source).stem}`",
+                    measured,
+                    f"gap {gap:.0e}, violation {violation:.0e}",
+                    target,
+                    met,
+                )
+            )
     return rows
 
 
@@ -66,7 +84,15 @@ def track() -> list[Row]:
         return []
     answer, seconds = _command("track", source)
     measured = f"error {answer['error']:.2%} against the baseline's {answer['baseline_error']:.2%}, {seconds:.0f} s"
-    return [Row("`lqsp track` on ERCOT's 2021 load", measured, "", "3.0%", answer["error"] <= min(0.03, answer["baseline_error"] / 2))]
+    return [
+        Row(
+            "`lqsp track` on ERCOT's 2021 load",
+            measured,
+            "",
+            "3.0%",
+            answer["error"] <= min(0.03, answer["baseline_error"] / 2),
+        )
+    ]
 
 
 def synthesis() -> list[Row]:
@@ -77,11 +103,24 @@ def synthesis() -> list[Row]:
         shares, times = [], []
         for model in models:
             for kappa in (10, 100, 1e4):
-                controller, seconds = timed(lambda model=model, kappa=kappa, solver=solver: lmi.synthesize(model, (1, kappa), solver=solver))
+                controller, seconds = timed(
+                    lambda model=model, kappa=kappa, solver=solver: lmi.synthesize(model, (1, kappa), solver=solver)
+                )
                 shares.append((1 - controller.rate) / (1 - lmi.best_rate(model, (1, kappa))))
                 times.append(seconds)
-        met, target = min(shares) >= goal and (solver == "scs" or max(times) < 5), f"{goal:.0%}" + ", 5 s" * (solver != "scs")
-        rows.append(Row(f"LMI synthesis with {solver}, worst of {len(shares)}", f"{max(times):.1f} s", f"{min(shares):.2%} of the best decay", target, met))
+        met, target = (
+            min(shares) >= goal and (solver == "scs" or max(times) < 5),
+            f"{goal:.0%}" + ", 5 s" * (solver != "scs"),
+        )
+        rows.append(
+            Row(
+                f"LMI synthesis with {solver}, worst of {len(shares)}",
+                f"{max(times):.1f} s",
+                f"{min(shares):.2%} of the best decay",
+                target,
+                met,
+            )
+        )
     return rows
 
 
@@ -96,10 +135,29 @@ def consensus() -> list[Row]:
     for name, bounds in (("least squares", (-np.inf, np.inf)), ("box least squares", (-0.1, 0.1))):
         result, seconds = timed(lambda bounds=bounds: lqsp.consensus.least_squares(A, b, ring, bounds=bounds))
         gap = np.abs(result.x - lsq_linear(A, b, bounds, "bvls", tol=1e-14).x).max()
-        rows.append(Row(f"Consensus {name}, 100×80", f"{seconds:.1f} s", f"{gap:.0e} from SciPy", "1e-06, 30 s", bool(gap < 1e-6 and seconds < 30)))
+        rows.append(
+            Row(
+                f"Consensus {name}, 100×80",
+                f"{seconds:.1f} s",
+                f"{gap:.0e} from SciPy",
+                "1e-06, 30 s",
+                bool(gap < 1e-6 and seconds < 30),
+            )
+        )
     X, y = load_breast_cancer(return_X_y=True)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     result, seconds = timed(lambda: lqsp.consensus.svm(X, y, ring))
     peer = SVC(kernel="linear", tol=1e-9).fit(X, y)
-    gap = difference(result.objective, np.sum(peer.coef_**2) / 2 + np.maximum(0, 1 - (2 * y - 1) * peer.decision_function(X)).sum())
-    return [*rows, Row("Consensus SVM, breast-cancer data", f"{seconds:.1f} s", f"{gap:.0e} from scikit-learn", "1e-03, 30 s", gap < 1e-3 and seconds < 30)]
+    gap = difference(
+        result.objective, np.sum(peer.coef_**2) / 2 + np.maximum(0, 1 - (2 * y - 1) * peer.decision_function(X)).sum()
+    )
+    return [
+        *rows,
+        Row(
+            "Consensus SVM, breast-cancer data",
+            f"{seconds:.1f} s",
+            f"{gap:.0e} from scikit-learn",
+            "1e-03, 30 s",
+            gap < 1e-3 and seconds < 30,
+        ),
+    ]

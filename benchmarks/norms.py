@@ -16,11 +16,15 @@ def _allocation(agents: int, graph: Any = None, seed: int = 0) -> lqsp.ResourceA
 def dense(agents: int) -> list[Row]:
     """The distributed dual on a path, whose StateSpace has no hidden pole for the peers to trip on."""
     import control
+    from pymor.core.defaults import set_defaults
     from pymor.core.logger import set_log_levels
     from pymor.models.iosys import LTIModel
     from scipy.linalg import solve_continuous_lyapunov
 
     set_log_levels({"pymor": "ERROR"})
+    # By default pyMOR takes at most 100 inputs, and turns to a low-rank solver that does not suit 1,000.
+    limits = ("operators.interface.as_array_max_length", "solvers.matrix_equations.utils.mat_eqn_sparse_min_size")
+    set_defaults({f"pymor.{limit}.value": 10_000 for limit in limits})
     model, repeats = _allocation(agents, "path").distributed_dual(1.0), 1 if agents > 500 else 7
     system = model.state_space()
     A, B, C = system.A, system.B, system.C
@@ -47,8 +51,13 @@ def sweep() -> list[Row]:
 
     allocation, rhos = _allocation(500, "path"), np.logspace(-2, 2, 50)
     ours, seconds = timed(lambda: lqsp.sweep(allocation.distributed_dual(), rhos).squared)
-    peer, peer_seconds = timed(lambda: [control.norm(allocation.distributed_dual(rho).state_space(), 2) ** 2 for rho in rhos])
-    measured, gap = f"{seconds:.3g} s against {peer_seconds:.3g} s: {peer_seconds / seconds:.1f}× faster", difference(ours, peer)
+    peer, peer_seconds = timed(
+        lambda: [control.norm(allocation.distributed_dual(rho).state_space(), 2) ** 2 for rho in rhos]
+    )
+    measured, gap = (
+        f"{seconds:.3g} s against {peer_seconds:.3g} s: {peer_seconds / seconds:.1f}× faster",
+        difference(ours, peer),
+    )
     met = peer_seconds >= 10 * seconds and gap <= 1e-9
     return [Row("50 values of ρ, 500 agents, against a loop over `control.norm`", measured, f"{gap:.0e}", "10×", met)]
 
@@ -80,5 +89,8 @@ def coverage() -> list[Row]:
                 estimate = lqsp.h2(model, "sparse", seed=seed)
                 inside.append(abs(estimate.squared - exact) <= estimate.error + 1e-10 * exact)
                 errors.append(difference(estimate.squared, exact))
-    work, measured = "Sparse H2 against exact values, four forms, 256 agents, ρ from 1e-4 to 100", f"{sum(inside)} of {len(inside)} intervals hold it"
+    work, measured = (
+        "Sparse H2 against exact values, four forms, 256 agents, ρ from 1e-4 to 100",
+        f"{sum(inside)} of {len(inside)} intervals hold it",
+    )
     return [Row(work, measured, f"at worst {max(errors):.2%}", "97% of intervals", bool(np.mean(inside) >= 0.97))]

@@ -67,7 +67,13 @@ def growth() -> list[Row]:
     small, large = np.array(figures)
     labels = (("time per step", 1e3, "ms", 13), ("memory in arrays", 1, "MB", 13), ("time to design", 1, "s", None))
     return [
-        Row(f"Online, 100,000 against 10,000 agents: {name}", f"{unit * b:.3g} {symbol} against {unit * a:.3g} {symbol}: {b / a:.1f}×", "", f"at most {limit}×" if limit else "", bool(b / a <= limit) if limit else None)
+        Row(
+            f"Online, 100,000 against 10,000 agents: {name}",
+            f"{unit * b:.3g} {symbol} against {unit * a:.3g} {symbol}: {b / a:.1f}×",
+            "",
+            f"at most {limit}×" if limit else "",
+            bool(b / a <= limit) if limit else None,
+        )
         for (name, unit, symbol, limit), a, b in zip(labels, small, large, strict=True)
     ]
 
@@ -80,11 +86,29 @@ def mpi() -> list[Row]:
     local = {"UCX_TLS": "self,sm", "UCX_NET_DEVICES": "lo", "FI_TCP_IFACE": "lo", "OPENBLAS_NUM_THREADS": "1"}
     runs = []
     for ranks in (1, 2):
-        command = [launcher, "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", str(ranks), sys.executable, __file__]
+        command = [
+            launcher,
+            "-launcher",
+            "fork",
+            "-hosts",
+            "127.0.0.1",
+            "-iface",
+            "lo",
+            "-n",
+            str(ranks),
+            sys.executable,
+            __file__,
+        ]
         runs.append(json.loads(subprocess.run(command, env=os.environ | local, capture_output=True, check=True).stdout))
     one, two = runs
     measured = f"{two['ms']:.3g} ms per step against {one['ms']:.3g} ms; {two['bytes']:,} bytes sent per rank and step"
-    return [Row("MPI, 100,000 agents on a grid, n = 2: two ranks against one", measured, f"{abs(two['error'] / one['error'] - 1):.0e}")]
+    return [
+        Row(
+            "MPI, 100,000 agents on a grid, n = 2: two ranks against one",
+            measured,
+            f"{abs(two['error'] / one['error'] - 1):.0e}",
+        )
+    ]
 
 
 def _one_rank() -> None:

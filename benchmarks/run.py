@@ -51,7 +51,9 @@ def main(names: list[str]) -> int:
                 missed |= verdict == "**missed**"
                 print(lines[-1], flush=True)
     if not names:
-        packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "control", "slycot", "pymor", "tvopt"))
+        packages = ", ".join(
+            f"{name} {version(name)}" for name in ("numpy", "scipy", "control", "slycot", "pymor", "tvopt")
+        )
         machine = f"Measured on {os.cpu_count()} {platform.machine()} cores with Python {platform.python_version()}, {packages}."
         before, _, after = PAGE.read_text(encoding="utf-8").split(MARK)
         write_atomically(PAGE, "\n".join([before + MARK, "", machine, "", *lines, "", MARK + after]))

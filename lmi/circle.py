@@ -128,10 +128,11 @@ def certify_rate(loop: GradientLoop, solver: str | None = None) -> Certificate:
         return 1 - share * (1 - limit) if loop.discrete else share * limit
 
     def holds(share: float) -> bool:
-        shifted = (A / rate(share), B / rate(share)) if loop.discrete else (A + rate(share) * np.eye(len(A)), B)
+        A_shifted = A / rate(share) if loop.discrete else A + rate(share) * np.eye(len(A))
+        B_shifted = B / rate(share) if loop.discrete else B
         if loop.by_riccati:
-            return riccati_storage(*shifted, sectors[0]) is not None
-        return _has_storage(*shifted, sectors, loop.discrete, solver)
+            return riccati_storage(A_shifted, B_shifted, sectors[0]) is not None
+        return _has_storage(A_shifted, B_shifted, sectors, loop.discrete, solver)
 
     # Bisecting the log-odds resolves shares near 0 and near 1 alike.
     odds = _largest(lambda odds: holds(1 / (1 + np.exp(-odds))), -14.0, 16.0, 9 if loop.by_riccati else 13)
@@ -150,10 +151,9 @@ def certify_gain(loop: GradientLoop, solver: str | None = None) -> Certificate:
             return Certificate("unstable", None, np.inf)
         worst = max(worst, float(control.linfnorm(control.ss(A, loop.B_w, C_z, 0, dt=int(loop.discrete)), 1e-7)[0]))
     A, B, output, sectors = loop.centred(disturbed=True)
-    if loop.by_riccati:
-        gain = _riccati_gain(A, B, output, sectors[0], loop.B_w.shape[1], worst)
-    else:
-        gain = least_gain(A, B, output, sectors, loop.B_w.shape[1], loop.discrete, solver)
+    gain = None if loop.by_riccati else least_gain(A, B, output, sectors, loop.B_w.shape[1], loop.discrete, solver)
+    if gain is None and not loop.discrete:
+        gain = _riccati_gain(A, B, output, np.sum(sectors, axis=0), loop.B_w.shape[1], worst)
     if gain is None:
         return Certificate("not certified", None, worst)
     if gain < worst * (1 - 1e-6):
@@ -199,13 +199,14 @@ def _riccati_gain(A: Array, B: Array, output: Array, sector: Array, disturbances
     noise = np.diag(np.arange(len(sector)) >= len(sector) - disturbances).astype(float)
     power = output.T @ output
     natural = np.trace(power) / (np.trace(sector[: len(A), : len(A)]) or np.trace(power))
-    best = None
-    for weight in natural * 3.0 ** np.array([0, 1, -1, 2, 3, 4, 6]):
+    best: float | None = None
+    for weight in natural * 3.0 ** np.array([-1, -2, -1.5, -2.5, 0, 1, 2, 4, 6]):
 
         def holds(log_margin: float, supply: Array = power + weight * sector) -> bool:
             return riccati_storage(A, B, supply - (worst * np.exp(-log_margin)) ** 2 * noise) is not None
 
-        floor = -8.0 if best is None else best + 0.03
-        if floor < 0 and holds(floor):
-            best = _largest(holds, floor, 0.0, max(1, int(np.log2(-floor / 0.02)))) or floor
+        for floor in (-1.0, -3.0, -6.0) if best is None else (best + 0.03,):
+            if floor < 0 and holds(floor):
+                best = _largest(holds, floor, 0.0, max(1, int(np.log2(-floor / 0.02)))) or floor
+                break
     return None if best is None else worst * float(np.exp(-best))

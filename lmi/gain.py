@@ -39,6 +39,12 @@ def bounded_real_gain(
     return gain
 
 
+def _input_scales(B: Array, disturbances: int) -> Array:
+    """Factors that make the other inputs as strong as the last ``disturbances``."""
+    ratio = np.linalg.norm(B[:, -disturbances:]) / (np.linalg.norm(B[:, :-disturbances]) or 1)
+    return np.repeat([ratio, 1.0], [B.shape[1] - disturbances, disturbances])
+
+
 def least_gain(
     A: Array, B: Array, output: Array, sectors: Sequence[Array], disturbances: int, discrete: bool, solver: str | None
 ) -> float | None:
@@ -54,16 +60,16 @@ def least_gain(
     A, scale = matrix_balance(A, permute=False)
     B = np.linalg.solve(scale, B)
     T, level = balancing_coordinates(A, B[:, -disturbances:], output[:, :size] @ scale, discrete)
+    if sectors:
+        # States that the disturbance does not reach still matter if the other inputs do.
+        T, _ = balancing_coordinates(A, B * _input_scales(B, disturbances), output[:, :size] @ scale, discrete)
     level = max(level, float(np.abs(output[:, -disturbances:]).max()))
     # These units make the gain, the storage and the speed of the dynamics all about one.
     speed = 1.0 if discrete else float(np.sqrt(np.prod(np.sort(np.abs(np.linalg.eigvals(A)))[[0, -1]])))
     coordinates[:size, :size] = scale @ T * np.sqrt(level / speed)
     A, B = np.linalg.solve(T, A @ T) / speed, np.linalg.solve(T, B) / np.sqrt(level * speed)
     if sectors:
-        others = slice(size, width - disturbances)
-        coordinates[others, others] *= np.linalg.norm(B[:, -disturbances:]) / (
-            np.linalg.norm(B[:, :-disturbances]) or 1
-        )
+        coordinates[size:, size:] *= _input_scales(B, disturbances)
         B = B @ coordinates[size:, size:]
     output = output @ coordinates / level
     forms = [coordinates.T @ form @ coordinates for form in sectors]

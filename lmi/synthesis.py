@@ -98,13 +98,15 @@ def _centre_gain(interval: tuple[float, float]) -> float:
 def _closed_form(model: InternalModel, interval: tuple[float, float], rate: float, accelerated: bool) -> Matrices:
     active = np.abs(model.roots) > rate
     parts = lattice(model.roots[active], rate)
+    matrices: Matrices
     if accelerated:
         r = _contraction(interval, accelerated)
         H = np.hstack([parts.H, -(r**2) * parts.H]) / (interval[0] * (1 + r) ** 2)
         matrices = (block_diag(parts.F, parts.A), np.vstack([parts.G, parts.G]), H)
     else:
         matrices = (parts.F, parts.G, _centre_gain(interval) * parts.H)
-    return with_passive_roots(*matrices, model.roots[~active])
+    F, G, H = matrices
+    return with_passive_roots(F, G, H, model.roots[~active])
 
 
 def _bisect(

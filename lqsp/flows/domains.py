@@ -16,6 +16,8 @@ class Domain(ABC):
     """A closed convex set, or more generally the convex term φ in z' ∈ f(z) − ∂φ(z)."""
 
     size: int
+    separable = False
+    """Whether each wall concerns one entry only."""
 
     @abstractmethod
     def project(self, point: Array) -> Array:
@@ -41,6 +43,8 @@ class Domain(ABC):
 class Box(Domain):
     """lower ≤ z ≤ upper, where bounds may be infinite. ``Box(0, size=m)`` is an orthant."""
 
+    separable = True
+
     def __init__(self, lower: Any = -np.inf, upper: Any = np.inf, size: int | None = None) -> None:
         self.size = int(np.size(lower if np.ndim(lower) else upper)) if size is None else size
         self.lower = as_vector(lower, "lower", self.size, infinite=True)
@@ -65,6 +69,8 @@ class Box(Domain):
 
 class SoftBox(Domain):
     """No constraint, but the exact penalty ``kappa`` times each entry's distance from ``box``."""
+
+    separable = True
 
     def __init__(self, box: Box, kappa: float) -> None:
         self.box, self.size, self.kappa = box, box.size, as_positive(kappa, "kappa")
@@ -152,7 +158,7 @@ class Product(Domain):
     def __init__(self, parts: list[Domain]) -> None:
         ends = np.cumsum([part.size for part in parts]).tolist()
         self.parts = [(part, slice(end - part.size, end)) for part, end in zip(parts, ends, strict=True)]
-        self.size = ends[-1]
+        self.size, self.separable = ends[-1], all(part.separable for part in parts)
 
     def project(self, point: Array) -> Array:
         return np.concatenate([part.project(point[at]) for part, at in self.parts])

@@ -88,6 +88,7 @@ def simulate_noise(
 def _transition(system: Realization, span: float) -> tuple[float, Transition]:
     """The exact transition over ``span``, which in discrete time is rounded to a power of two samples."""
     A, noise, size = system.A, system.B @ system.B.T, len(system.A)
+    transition: Transition
     if system.discrete:
         doublings = max(0, round(np.log2(span / system.dt)))
         span, transition = system.dt * 2**doublings, (A, noise)

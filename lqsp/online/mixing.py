@@ -21,8 +21,8 @@ def mixing_network(network: Network, weights: Any = None) -> Network:
     """``network`` weighted by the off-diagonal entries of W: Metropolis, one per link, or read from a matrix W."""
     size, edges = network.size, network.edges
     if weights is None:
-        return replace(network, weights=metropolis_weights(edges, np.bincount(edges.ravel(), minlength=size)))
-    if np.ndim(weights) < 2:
+        mixing = replace(network, weights=metropolis_weights(edges, np.bincount(edges.ravel(), minlength=size)))
+    elif np.ndim(weights) < 2:
         mixing = replace(network, weights=as_positive_vector(weights, "weights", len(edges)))
     else:
         W = sp.csr_array(as_matrix(weights, "the mixing matrix", size, size))
@@ -31,7 +31,10 @@ def mixing_network(network: Network, weights: Any = None) -> Network:
             raise InputError("the mixing matrix must be symmetric, with rows that sum to 1 and entries only on links")
     if mixing.adjacency().sum(axis=1).max() > 1 + 1e-12:
         raise InputError("an agent's mixing weights sum to more than 1")
-    return mixing
+    # One order for the links gives the same round-off however they were listed, and on any number of ranks.
+    ends = np.sort(edges, axis=1)
+    order = np.lexsort(ends.T[::-1])
+    return Network(network.nodes, ends[order], mixing.weights[order])
 
 
 class Links:

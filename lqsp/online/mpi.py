@@ -88,7 +88,7 @@ def run_partitioned(
         boundary = _Boundary(comm, count, links)
         tracker = Tracker(boundary.restrict(design), boundary.links(), dimension)
         require_memory(8.0 * steps * dimension * (2 + record * count), "recording this run", "pass record=False")
-        history = {"sums": np.empty((steps, 2, dimension))}
+        history: dict[str, Array] = {"sums": np.empty((steps, 2, dimension))}
         if record:
             history["trajectory"] = np.empty((steps, count, dimension))
 

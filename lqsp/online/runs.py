@@ -103,7 +103,9 @@ def run(
     require_memory(size, f"recording {steps:,} steps", "pass record=False, or step a Tracker")
     tracker = Tracker(design, Links(problem.mixing), dimension, start=start)
     inverse = np.linalg.inv(problem.total_hessian) if isinstance(problem, QuadraticProblem) else None
-    history = {name: np.empty(steps) for name in ("errors", "disagreement", "distances")[: 2 + (inverse is not None)]}
+    history: dict[str, Array] = {
+        name: np.empty(steps) for name in ("errors", "disagreement", "distances")[: 2 + (inverse is not None)]
+    }
     if record:
         history["trajectory"] = np.empty((steps, agents, dimension))
     average = np.full(agents, 1 / agents)

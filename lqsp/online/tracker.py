@@ -52,6 +52,9 @@ class Tracker:
         agents, dimension = self._links.agents, as_count(dimension, "dimension")
         self._shape = (agents, dimension)
         W1, W2_squared, W3 = design.triplet.in_laplacian()
+        F: Array
+        G: Array
+        H: Array
         if isinstance(design, Baseline):
             W3 = W3 * W1
             F, G, H, self._tau = np.eye(1), np.eye(1), -np.eye(1), 1.0

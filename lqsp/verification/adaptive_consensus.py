@@ -251,7 +251,7 @@ def _primal_passivity_large() -> Evidence:
 
 @claim(CLAIMS, "E.proposition-8", "The consensus multipliers' subsystem is lossless.")
 def _lossless() -> Evidence:
-    """The range of storage less supply along the same trajectory, as a share of the supply's; zero means below 0.005."""
+    """The range of storage less supply on the same trajectory, relative to the supply's; zero means below 0.005."""
     result, supply = _passivity_run()
     return Evidence(0, float(np.ptp(result.storage()["H2"] - supply["H2"]) / np.ptp(supply["H2"])), tolerance=5e-3)
 

@@ -12,7 +12,8 @@ PAPERS = {
     "Algorithms with Application to Distributed Resource Allocation Problems”.",
     "B": "van Weerelt and Bastianello, “Control-Based Online Distributed Optimization”.",
     "C": "You, Liu and Mallada, “A Unified Analysis of Saddle Flow Dynamics: Stability and Algorithm Design”.",
-    "D": "Richert and Cortés, “Integral input-to-state stable saddle-point dynamics for distributed linear programming”.",
+    "D": "Richert and Cortés, “Integral input-to-state stable saddle-point dynamics for distributed "
+    "linear programming”.",
     "E": "Bansode, Kosaraju, Wagh, Pasumarthy and Singh, “Accelerated Distributed Primal-Dual Dynamics Using Adaptive "
     "Synchronization”.",
 }
