@@ -28,7 +28,7 @@ def reading(document: Any, kind: str, version: int) -> Iterator[None]:
     """Check a document's format and version, and turn its missing or mistyped fields into `InputError`."""
     if not isinstance(document, dict) or document.get("format") != kind:
         raise InputError(f'not a saved {kind}: its "format" field does not say so')
-    if document.get("version") != version:
+    if document.get("version") not in (version, str(version)):
         raise InputError(
             f"this {kind} has format version {document.get('version')!r}, and this release reads version "
             f"{version}; upgrade lqsp"

@@ -60,3 +60,20 @@ def cli(capfd, monkeypatch):
         return Finished(stop.value.code or 0, out, err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Small files of the project's own making, one of each format."""
+    return Path(__file__).parent / "samples"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Write text or bytes to a file of the given name."""
+
+    def save(name, content):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save

@@ -41,9 +41,11 @@ def read_graph(
             if not all(row.cell(column) for column in ends):
                 raise InputError(f"line {row.line}: a link needs two ends")
         weights = [1.0] * len(rows)
-        if weight is not None:
-            weights = [1.0 if math.isnan(w) else w for (w,) in read_numbers(rows, [weight], delimiter, decimal)]
+        if weight is not None and any(row.cell(weight) for row in rows):
+            weights = [value for (value,) in read_numbers(rows, [weight], delimiter, decimal)]
         for row, value in zip(rows, weights, strict=True):
+            if math.isnan(value):
+                raise InputError(f"line {row.line}: the weight is missing, and other links have one")
             if value <= 0:
                 raise InputError(f"line {row.line}: a link's weight must be positive, not {value:g}")
         labels = [(row.line, _plain(row.cell(column))) for row in rows for column in ends]
@@ -69,21 +71,24 @@ def _layout(rows: list[Row], agents: Sequence[str] | None) -> tuple[list[Row], l
         ends = [
             i for i, key in enumerate(keys) if _END.fullmatch(key) and key not in ("", "a", "b", "1", "2", "id", "name")
         ]
-        if len(ends) == 2 and rows[index + 1 :]:
+        if len(ends) == 2:
             weight = next((i for i, key in enumerate(keys) if key in _WEIGHTS), None)
             for key, cell in zip(keys, row.cells, strict=True):
                 if weight is None and suggestion(key, ["weight"]).startswith("did"):
                     raise InputError(f"line {row.line}: unknown column {quoted(cell)}; did you mean 'weight'?")
-            require_width(rows[index + 1 :], len(keys))
-            return rows[index + 1 :], ends, weight
+            return _links(rows[index + 1 :], len(keys)), ends, weight
     if known or (rows and all(map(is_number, rows[-1].cells))):
         # Titles and headers of any wording are the first rows that name no agent.
-        start = next((i for i, row in enumerate(rows) if len(row.cells) > 1 and any(map(is_agent, row.cells[:2]))), 0)
+        start = next((i for i, row in enumerate(rows) if len(row.cells) > 1 and any(map(is_agent, row.cells[:3]))), 0)
         rows = rows[start:]
+    return _links(rows, 3), [0, 1], 2
+
+
+def _links(rows: list[Row], width: int) -> list[Row]:
     if not rows:
         raise InputError("the file lists no links")
-    require_width(rows, 3)
-    return rows, [0, 1], 2
+    require_width(rows, width)
+    return rows
 
 
 def _positions(labels: list[tuple[int, str]], agents: Sequence[str]) -> list[int]:

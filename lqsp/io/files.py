@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -96,7 +97,7 @@ def read_text(path: PathLike, encoding: str | None = None, notes: list[str] | No
     if "\0" in text:
         raise InputError("this is not a text file")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.translate(_SPACES)
+    return unicodedata.normalize("NFC", text.translate(_SPACES))
 
 
 def quoted(text: str) -> str:

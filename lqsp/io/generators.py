@@ -9,7 +9,7 @@ import numpy as np
 from lmi.validation import Array, suggestion
 from lqsp.errors import InputError
 from lqsp.io.files import naming, quoted, read_text
-from lqsp.io.tables import Row, key_of, read_numbers, require_width, split_rows
+from lqsp.io.tables import Row, is_number, key_of, read_numbers, require_width, split_rows
 from lqsp.io.writing import PathLike
 from lqsp.problems.grid import GridCase
 
@@ -44,6 +44,9 @@ def read_generators(
         header = max(rows[:30], key=lambda row: sum(key_of(cell) in _MEANING for cell in row.cells))
         columns = _columns(header, notes)
         rows = [row for row in rows if row.line > header.line and row.cells != header.cells]
+        if rows and not any(map(is_number, rows[0].cells)):
+            _require_one_unit(rows[0])
+            notes.append(f"Line {rows.pop(0).line} has no numbers, and was skipped.")
         while rows and (key_of(rows[-1].cells[0]) in ("total", "sum") or _is_remark(rows[-1], header)):
             notes.append(f"Line {rows.pop().line} is a footer, and was skipped.")
         if not rows:
@@ -79,6 +82,12 @@ def read_generators(
     )
 
 
+def _require_one_unit(row: Row) -> None:
+    units = {unit.lower() for cell in row.cells for unit in re.findall(r"(?i)\b([kmg]w)h?(?![a-z])", cell)}
+    if len(units) > 1:
+        raise InputError(f"line {row.line}: the columns mix the units {' and '.join(sorted(units))}; use one")
+
+
 def _is_remark(row: Row, header: Row) -> bool:
     return len(row.cells) == 1 < len(header.cells) and (row.cells[0][0] == "#" or row.cells[0].count(" ") > 1)
 
@@ -105,9 +114,7 @@ def _columns(header: Row, notes: list[str]) -> dict[str, int]:
             "a table of generators needs exactly one of the columns c2 (cost c2·p²) and q (cost q·p²/2), beside name, "
             "c1 and demand; a load history is for `lqsp track`"
         )
-    units = {unit.lower() for cell in header.cells for unit in re.findall(r"(?i)[(\[/ ]([kmg]w)h?(?![a-z])", cell)}
-    if len(units) > 1:
-        raise InputError(f"{place}: the columns mix the units {' and '.join(sorted(units))}; use one")
+    _require_one_unit(header)
     if unknown:
         notes.append(f"Columns not used: {', '.join(unknown)}.")
     return columns

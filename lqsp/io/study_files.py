@@ -27,7 +27,7 @@ def read_study_keys(path: PathLike) -> dict[str, Any]:
     except (RecursionError, ValueError):
         raise InputError("not valid TOML: a value is too long or nested too deeply") from None
     version = next((value for key, value in document.items() if key.lower() == "version"), _VERSION)
-    if version != _VERSION:
+    if version not in (_VERSION, str(_VERSION)):
         raise InputError(f"the study has format version {version!r}, and this release reads version {_VERSION}")
     study = _spelt(document, ("version", "title", "graph", *PROBLEMS, *PARAMETERS), "")
     if sum(key in study for key in PROBLEMS) != 1:

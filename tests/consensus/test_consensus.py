@@ -54,7 +54,12 @@ def test_the_svm_matches_a_central_solver():
 
 
 def test_the_trajectory_matches_the_equations_written_out():
-    h, c, gains, E = np.array([1.0, 2, 3]), np.array([1.0, -2, 0]), np.array([0.02, 0.1]), np.array([[1, 0], [-1, 1], [0, -1]])
+    h, c, gains, E = (
+        np.array([1.0, 2, 3]),
+        np.array([1.0, -2, 0]),
+        np.array([0.02, 0.1]),
+        np.array([[1, 0], [-1, 1], [0, -1]]),
+    )
 
     def field(_, state):
         x, alpha, weights = np.split(state, [3, 6])
@@ -65,7 +70,9 @@ def test_the_trajectory_matches_the_equations_written_out():
     peer = solve_ivp(field, (0, 3), [1, 0, -1, 0, 0, 0, 1, 1], rtol=1e-10, atol=1e-12).y[:, -1]
     result = consensus.solve(quadratics(h, c, "path"), gains, start=[1, 0, -1], duration=3)
     assert result.state == pytest.approx(peer, abs=1e-5)
-    assert (result.lambda_2[-1], result.lambda_n[-1]) == pytest.approx(np.linalg.eigvalsh(E @ np.diag(peer[6:]) @ E.T)[1:], rel=1e-5)
+    assert (result.lambda_2[-1], result.lambda_n[-1]) == pytest.approx(
+        np.linalg.eigvalsh(E @ np.diag(peer[6:]) @ E.T)[1:], rel=1e-5
+    )
     assert result.consensus_error[-1] == pytest.approx(np.std(peer[:3]), abs=1e-5)
     assert result.storage()["H2"][-1] == pytest.approx(np.sum(field(0, peer)[3:6] ** 2) / 2, abs=1e-5)
 
@@ -81,13 +88,19 @@ def test_the_jacobian_dense_and_sparse(agents):
 
 def test_a_users_own_costs_and_constraints():
     costs = [flows.Cost(lambda x, c=c: np.exp(x) - c, 1) for c in (1, 2, 6)]
-    assert consensus.solve(consensus.ConsensusProblem(costs, "path")).x == pytest.approx(np.full((3, 1), brentq(lambda x: 3 * np.exp(x) - 9, 0, 2)))
-    assert consensus.solve(consensus.ConsensusProblem(costs, "path", [None, at_most(0.5), None])).x == pytest.approx(np.full((3, 1), 0.5))
+    assert consensus.solve(consensus.ConsensusProblem(costs, "path")).x == pytest.approx(
+        np.full((3, 1), brentq(lambda x: 3 * np.exp(x) - 9, 0, 2))
+    )
+    assert consensus.solve(consensus.ConsensusProblem(costs, "path", [None, at_most(0.5), None])).x == pytest.approx(
+        np.full((3, 1), 0.5)
+    )
 
 
 def test_a_cap_stops_noise_from_raising_the_weights():
     problem, noise = quadratics([1, 1, 1], [0, 0, 0], "path"), flows.Disturbance.finite_power(2, hold=0.5)
-    free, capped = (consensus.solve(problem, 0.1, cap=cap, disturbance=noise, duration=10, rtol=1e-4) for cap in (None, 2))
+    free, capped = (
+        consensus.solve(problem, 0.1, cap=cap, disturbance=noise, duration=10, rtol=1e-4) for cap in (None, 2)
+    )
     assert free.weights.min() > 4
     assert capped.weight_history.max() == 2
 
@@ -114,7 +127,9 @@ def test_memory_follows_the_links():
     peaks = []
     for agents in (1000, 4000):
         tracemalloc.start()
-        consensus.least_squares(np.ones((agents, 1)), np.arange(agents) / agents, nx.cycle_graph(agents), max_steps=5, stiff=True)
+        consensus.least_squares(
+            np.ones((agents, 1)), np.arange(agents) / agents, nx.cycle_graph(agents), max_steps=5, stiff=True
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 6 * peaks[0]
@@ -129,7 +144,10 @@ def test_memory_follows_the_links():
         (lambda: consensus.least_squares(A, B, RING, gain=-1), "gain"),
         (lambda: consensus.svm(A, np.arange(20) % 3, RING), "two classes, not 3"),
         (lambda: consensus.svm(A, np.ones(20), RING), "two classes, not 1"),
-        (lambda: quadratics([1] * 3, [0] * 3, "path", [at_most(0), None, at_most(-1, -1)]), "no common point.*agents 0, 2"),
+        (
+            lambda: quadratics([1] * 3, [0] * 3, "path", [at_most(0), None, at_most(-1, -1)]),
+            "no common point.*agents 0, 2",
+        ),
     ],
 )
 def test_bad_input_is_refused(call, message):

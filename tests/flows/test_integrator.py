@@ -13,7 +13,9 @@ from lqsp.flows.linear_algebra import factorize
 
 def affine(A, offset=0.0, domain=None):
     A = np.array(A, dtype=float)
-    return flows.Flow("affine", lambda z: A @ z + offset, domain or flows.Box(size=len(A)), lambda z: (z, z[:0]), lambda _: A)
+    return flows.Flow(
+        "affine", lambda z: A @ z + offset, domain or flows.Box(size=len(A)), lambda z: (z, z[:0]), lambda _: A
+    )
 
 
 @pytest.mark.parametrize("stiff", [False, True])
@@ -87,7 +89,12 @@ def test_sparse_saddle_matrices_with_a_weak_diagonal_are_solved(weak):
         (lambda: flows.Box([1], [0]), "empty"),
         (lambda: flows.Polyhedron([[1], [-1]], [0, -1]), "empty"),
         (lambda: flows.integrate(affine([[-1]]), times=[2, 1]), "increase"),
-        (lambda: flows.integrate(flows.saddle_flow(flows.saddle_function(lambda x, y: [1, 2], lambda x, y: y, 1, 1))), "gradient_x"),
+        (
+            lambda: flows.integrate(
+                flows.saddle_flow(flows.saddle_function(lambda x, y: [1, 2], lambda x, y: y, 1, 1))
+            ),
+            "gradient_x",
+        ),
     ],
 )
 def test_bad_input_is_refused(call, message):

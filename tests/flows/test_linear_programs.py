@@ -8,7 +8,9 @@ import lqsp
 from lqsp import flows
 from lqsp.flows.solving import FLOWS
 
-LP = flows.StandardLP([[1, -1, 1, 0, 0, 0, 0], [0, 0, 1, -1, 1, 0, 0], [0, 0, 0, 0, 1, -1, 1]], [4, 3, 2], [1, 0, 1, 0, 1, 0, 1])
+LP = flows.StandardLP(
+    [[1, -1, 1, 0, 0, 0, 0], [0, 0, 1, -1, 1, 0, 0], [0, 0, 0, 0, 1, -1, 1]], [4, 3, 2], [1, 0, 1, 0, 1, 0, 1]
+)
 
 
 def test_both_flows_reach_the_papers_solution():
@@ -44,14 +46,20 @@ def test_a_failed_link_holds_its_value_and_the_first_agent_owns_the_multiplier()
 
 
 def test_noise_is_seeded():
-    ends = [flows.integrate(flows.discontinuous_flow(LP, flows.Disturbance.finite_power(seed=seed)), duration=1).state for seed in (1, 1, 2)]
+    ends = [
+        flows.integrate(flows.discontinuous_flow(LP, flows.Disturbance.finite_power(seed=seed)), duration=1).state
+        for seed in (1, 1, 2)
+    ]
     assert np.array_equal(ends[0], ends[1])
     assert not np.allclose(ends[0], ends[2])
 
 
 def test_a_bounded_primal_set_lets_the_multipliers_escape():
     lp = flows.StandardLP([[1, 1]], [1], [1, 2])
-    assert np.abs(flows.integrate(flows.discontinuous_flow(lp, lp.escaping_disturbance(0.5)), duration=100).multipliers) > 40
+    assert (
+        np.abs(flows.integrate(flows.discontinuous_flow(lp, lp.escaping_disturbance(0.5)), duration=100).multipliers)
+        > 40
+    )
 
 
 def random_program(seed, curvature):
@@ -59,7 +67,9 @@ def random_program(seed, curvature):
     units, inside = 10 ** rng.uniform(-2, 2, 6), rng.uniform(-1, 1, 6)
     A = rng.standard_normal((4, 6)) * 10 ** rng.uniform(-2, 2, (4, 1))
     low, high = A @ inside - [0, 1, np.inf, 1], A @ inside + [0, 1, 1, np.inf]
-    return lqsp.Program(rng.standard_normal(6) / units, A / units, low, high, -2 * units, 2 * units, Q=curvature / units**2, offset=3)
+    return lqsp.Program(
+        rng.standard_normal(6) / units, A / units, low, high, -2 * units, 2 * units, Q=curvature / units**2, offset=3
+    )
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 1]))
@@ -84,7 +94,9 @@ def test_every_flow_solves_a_strictly_convex_program(name, mode):
 @given(st.integers(0, 10**6))
 def test_the_status_agrees_with_highs_on_any_small_program(seed):
     rng = np.random.default_rng(seed)
-    program = lqsp.Program(rng.integers(-2, 3, 3), rng.integers(-2, 3, (3, 3)), row_upper=rng.integers(-3, 3, 3), lower=0)
+    program = lqsp.Program(
+        rng.integers(-2, 3, 3), rng.integers(-2, 3, (3, 3)), row_upper=rng.integers(-3, 3, 3), lower=0
+    )
     assert flows.solve(program).status == flows.reference_solution(program).status.replace("optimal", "converged")
 
 
@@ -101,4 +113,6 @@ def test_a_flow_that_would_circle_on_an_lp_is_refused():
 def test_the_answer_does_not_come_from_another_solver(monkeypatch):
     monkeypatch.setattr("lqsp.flows.reference.linprog", None)
     monkeypatch.setattr("lqsp.flows.standard_lp.linprog", None)
-    assert flows.solve(lqsp.Program([1, 2], [[1, 1]], row_upper=3, lower=0, maximize=True)).objective == pytest.approx(6)
+    assert flows.solve(lqsp.Program([1, 2], [[1, 1]], row_upper=3, lower=0, maximize=True)).objective == pytest.approx(
+        6
+    )

@@ -32,18 +32,25 @@ def test_a_guaranteed_rate_bounds_the_linear_models_poles(seed, name):
 
 def test_linear_models_compare_with_the_h2_models():
     assert lqsp.h2(flows.linear_model(QP, "saddle")).squared == pytest.approx(2.5)
-    assert lqsp.h2(flows.linear_model(QP, "reduced", t_c=0)).squared == pytest.approx(lqsp.h2(lqsp.DualAscent(QP)).squared)
+    assert lqsp.h2(flows.linear_model(QP, "reduced", t_c=0)).squared == pytest.approx(
+        lqsp.h2(lqsp.DualAscent(QP)).squared
+    )
     assert lqsp.h2(flows.linear_model(QP, "augmented")).squared < 2.5
 
 
 def test_the_two_coordinates_of_the_preconditioned_flow_move_alike():
     problem = flows.ConstrainedProblem(flows.Cost.quadratic([1, 2, 3], [-3, 0, -1]), [[1, 1, 1], [1, -1, 0]], [1, 5])
-    paths = [flows.integrate(flows.preconditioned_flow(problem, coordinates=name), times=[0.5, 2, 5]).trajectory for name in ("transformed", "original")]
+    paths = [
+        flows.integrate(flows.preconditioned_flow(problem, coordinates=name), times=[0.5, 2, 5]).trajectory
+        for name in ("transformed", "original")
+    ]
     assert paths[0].x == pytest.approx(paths[1].x, abs=1e-5)
 
 
 def test_the_certificates_of_a_quadratic():
-    function = flows.saddle_function(lambda x, y: x + y, lambda x, y: x - 3 * y, 1, 1, value=lambda x, y: x**2 / 2 + x * y - 1.5 * y**2)
+    function = flows.saddle_function(
+        lambda x, y: x + y, lambda x, y: x - 3 * y, 1, 1, value=lambda x, y: x**2 / 2 + x * y - 1.5 * y**2
+    )
     assert flows.saddle_certificate(function, [[2, 1]], [0, 0]) == pytest.approx(np.array([[1.5, 2]]))
     assert flows.proximal_certificate(function, [[2, 1]], [0, 0], 1) == pytest.approx(np.array([[1.75, 0.5]]))
     assert flows.augmented_certificate(function, [[2, 1, 5, 2]], 2) == pytest.approx(np.array([[9, 1]]))

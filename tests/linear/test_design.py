@@ -22,7 +22,9 @@ def test_tuning_beats_a_grid_and_meets_the_rate():
 
 
 def test_tuning_keeps_the_bias_within_its_limit():
-    free, exact = (lqsp.tune(lqsp.SaddlePoint(QP), decay_rate=0.3, max_bias=bias, evaluations=300) for bias in (0.05, 0))
+    free, exact = (
+        lqsp.tune(lqsp.SaddlePoint(QP), decay_rate=0.3, max_bias=bias, evaluations=300) for bias in (0.05, 0)
+    )
     shift = np.linalg.norm(free.model.equilibrium().x - QP.optimum().x) / np.linalg.norm(QP.optimum().x)
     assert shift <= 0.05
     assert exact.parameters["epsilon"] == 0
@@ -45,7 +47,10 @@ def test_an_impossible_specification_gives_the_nearest_value():
 
 def test_the_suggested_link_is_the_best_of_all():
     q, path = np.random.default_rng(0).uniform(1, 5, 14), nx.path_graph(14)
-    norms = [lqsp.h2(lqsp.ResourceAllocation(q, graph=[*path.edges, link]).distributed_dual(1)).squared for link in nx.non_edges(path)]
+    norms = [
+        lqsp.h2(lqsp.ResourceAllocation(q, graph=[*path.edges, link]).distributed_dual(1)).squared
+        for link in nx.non_edges(path)
+    ]
     first, second = lqsp.suggest_links(lqsp.ResourceAllocation(q).distributed_dual(1), 2)
     assert first.squared == pytest.approx(min(norms))
     assert second.squared < first.squared

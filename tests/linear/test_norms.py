@@ -19,7 +19,9 @@ def random_system(seed, size=6, dt=0):
     A = rng.standard_normal((size, size))
     poles = np.linalg.eigvals(A)
     A = A / (1.1 * np.abs(poles).max()) if dt else A - (poles.real.max() + 0.2) * np.eye(size)
-    return control.ss(A, rng.standard_normal((size, 2)), rng.standard_normal((3, size)), dt * rng.standard_normal((3, 2)), dt=dt)
+    return control.ss(
+        A, rng.standard_normal((size, 2)), rng.standard_normal((3, size)), dt * rng.standard_normal((3, 2)), dt=dt
+    )
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.5]), st.sampled_from([2, 6, 70]))
@@ -34,7 +36,9 @@ def test_gramians_and_norms_match_scipy(seed, dt, size):
 
 
 @pytest.mark.parametrize("norm", [lqsp.h2, lqsp.hinf])
-@pytest.mark.parametrize(("A", "dt", "pole"), [([[1]], 0, 1), ([[0]], 0, 0), ([[0, 1], [-4, 0]], 0, 2j), ([[1.5]], 1, 1.5), ([[-1]], 1, -1)])
+@pytest.mark.parametrize(
+    ("A", "dt", "pole"), [([[1]], 0, 1), ([[0]], 0, 0), ([[0, 1], [-4, 0]], 0, 2j), ([[1.5]], 1, 1.5), ([[-1]], 1, -1)]
+)
 def test_an_unstable_or_undamped_system_is_an_error_that_names_the_pole(norm, A, dt, pole):
     with pytest.raises(lqsp.UnstableSystemError, match="pole at") as refusal:
         norm(control.ss(A, np.ones((len(A), 1)), np.ones((1, len(A))), 0, dt=dt))

@@ -67,7 +67,12 @@ def test_exports_describe_one_controller():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 99}, "version"), ({"rate": 0.1}, "claims the rate"), ({"roots": [[1, 0]]}, "lacks"), ({"G": 1}, "shape")],
+    [
+        ({"version": 99}, "version"),
+        ({"rate": 0.1}, "claims the rate"),
+        ({"roots": [[1, 0]]}, "lacks"),
+        ({"G": 1}, "shape"),
+    ],
 )
 def test_a_tampered_controller_is_refused(change, message):
     document = synthesize(InternalModel.sine(0.5), (1, 10), "closed-form").to_dict() | change
@@ -75,7 +80,9 @@ def test_a_tampered_controller_is_refused(change, message):
         lmi.Controller.from_json(json.dumps(document))
 
 
-@pytest.mark.parametrize(("interval", "message"), [((5, 1), "empty"), ((0, 1), "positive"), ((1, np.nan), "NaN"), (3, "pair")])
+@pytest.mark.parametrize(
+    ("interval", "message"), [((5, 1), "empty"), ((0, 1), "positive"), ((1, np.nan), "NaN"), (3, "pair")]
+)
 def test_bad_intervals_are_refused(interval, message):
     with pytest.raises(ValueError, match=message):
         synthesize(InternalModel.ramp(), interval)

@@ -22,4 +22,6 @@ def linear_term(k):
 
 design, store = io.read_design(folder / "design.json"), io.Checkpoints(folder / "checkpoints", every=10)
 result = run_partitioned(data["A"][own], linear_term, links, design, steps, checkpoints=store)
-np.savez(folder / f"from-{own.start:02}.npz", trajectory=result.trajectory, errors=result.errors, sent=result.bytes_per_step)
+np.savez(
+    folder / f"from-{own.start:02}.npz", trajectory=result.trajectory, errors=result.errors, sent=result.bytes_per_step
+)

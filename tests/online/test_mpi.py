@@ -13,7 +13,9 @@ from lqsp import io, online
 
 LAUNCHER = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
 LOOPBACK = {"UCX_TLS": "self,sm", "UCX_NET_DEVICES": "lo", "FI_TCP_IFACE": "lo"}
-pytestmark = pytest.mark.skipif(not (LAUNCHER and importlib.util.find_spec("mpi4py")), reason="the extra [mpi] is not installed")
+pytestmark = pytest.mark.skipif(
+    not (LAUNCHER and importlib.util.find_spec("mpi4py")), reason="the extra [mpi] is not installed"
+)
 
 
 def launch(folder, ranks, failing_step=-1):

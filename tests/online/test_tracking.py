@@ -22,7 +22,9 @@ def small_problem(seed=0, graph="ring", agents=5):
     return online.QuadraticProblem(A, lambda k: amplitude * np.sin(0.3 * k + phase), graph)
 
 
-@pytest.mark.parametrize(("triplet", "method", "first"), [*((name, "accelerated", 2500) for name in TRIPLETS), ("extra", "auto", 400)])
+@pytest.mark.parametrize(
+    ("triplet", "method", "first"), [*((name, "accelerated", 2500) for name in TRIPLETS), ("extra", "auto", 400)]
+)
 def test_the_papers_setup_with_a_different_signal_at_each_agent(triplet, method, first):
     case = online.scenario("sine", varied=True)
     result = online.run(case.problem, online.design(case.problem, case.model, triplet, method), 3200)
@@ -32,7 +34,9 @@ def test_the_papers_setup_with_a_different_signal_at_each_agent(triplet, method,
 
 def test_the_error_does_not_creep_back():
     case = online.scenario("sine", varied=True)
-    result = online.run(case.problem, online.design(case.problem, case.model, method="accelerated"), 200_000, record=False)
+    result = online.run(
+        case.problem, online.design(case.problem, case.model, method="accelerated"), 200_000, record=False
+    )
     assert result.trajectory is None
     assert result.errors[2500:].max() < 1e-12
     assert result.disagreement[2500:].max() < 1e-9
@@ -62,9 +66,15 @@ def test_the_gains_are_real_and_within_the_interval(seed, triplet):
 def test_both_algorithms_match_their_dense_equations(triplet):
     problem = online.QuadraticProblem([1.0, 2, 3, 4], np.random.default_rng(0).standard_normal((30, 4)), "path")
     W, a = np.eye(4) - problem.mixing.laplacian().toarray(), problem.A.ravel()
-    W1, W2_squared, W3 = (sum(c * np.linalg.matrix_power(W, i) for i, c in enumerate(p)) for p in (TRIPLETS[triplet].W1, TRIPLETS[triplet].W2_squared, TRIPLETS[triplet].W3))
+    W1, W2_squared, W3 = (
+        sum(c * np.linalg.matrix_power(W, i) for i, c in enumerate(p))
+        for p in (TRIPLETS[triplet].W1, TRIPLETS[triplet].W2_squared, TRIPLETS[triplet].W3)
+    )
     design = online.design(problem, SINE, triplet, "closed-form")
-    ours, plain = (online.run(problem, chosen).trajectory[:, :, 0] for chosen in (design, online.baseline(problem, triplet, mu=0.05)))
+    ours, plain = (
+        online.run(problem, chosen).trajectory[:, :, 0]
+        for chosen in (design, online.baseline(problem, triplet, mu=0.05))
+    )
     F, G, H = design.controller.F, design.controller.G, design.controller.H
     xi, omega, x, v = np.zeros((2, 4)), np.zeros((2, 4)), np.zeros(4), np.zeros(4)
     for k, b in enumerate(problem.b[:, :, 0]):
@@ -82,7 +92,11 @@ def test_a_change_travels_no_faster_than_the_exchanges(triplet, unstructured):
     b = np.zeros((6, 30))
     b[0, 0] = 1
     problem = online.QuadraticProblem(np.ones(30), b, "path")
-    design = online.baseline(problem, triplet, mu=0.1) if unstructured else online.design(problem, InternalModel.constant(), triplet, "accelerated")
+    design = (
+        online.baseline(problem, triplet, mu=0.1)
+        if unstructured
+        else online.design(problem, InternalModel.constant(), triplet, "accelerated")
+    )
     result = online.run(problem, design)
     reach = [np.flatnonzero(row).max(initial=-1) for row in result.trajectory[:, :, 0]]
     assert reach[0] == -1 < 2 < reach[-1]
@@ -98,7 +112,9 @@ def test_a_live_loop_gives_the_same_decisions():
 
 
 def test_any_gradient_function():
-    problem = online.GradientProblem(lambda k, x: 2 * x + np.tanh(x) - np.arange(4)[:, None], nx.path_graph(4), 1, (2, 3))
+    problem = online.GradientProblem(
+        lambda k, x: 2 * x + np.tanh(x) - np.arange(4)[:, None], nx.path_graph(4), 1, (2, 3)
+    )
     x = online.run(problem, online.design(problem, InternalModel.constant()), 500).decision
     assert 2 * x + np.tanh(x) == pytest.approx(np.full((4, 1), 1.5))
 
@@ -118,7 +134,10 @@ def test_divergence_stops_the_run_and_keeps_the_history(gradient, cause, latest)
 def test_the_best_step_size_is_stable_beyond_the_steps_it_was_tuned_on():
     problem = online.scenario("sine").problem
     best = online.baseline(problem, "diging", 200)
-    errors = [online.run(problem, online.baseline(problem, "diging", mu=share * best.mu), 3000, record=False).asymptotic_error for share in (1, 0.7)]
+    errors = [
+        online.run(problem, online.baseline(problem, "diging", mu=share * best.mu), 3000, record=False).asymptotic_error
+        for share in (1, 0.7)
+    ]
     assert errors[0] < errors[1] < 1e3
 
 
@@ -151,7 +170,9 @@ def test_a_stopped_run_resumes_to_the_same_result(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         online.run(online.QuadraticProblem(problem.A, interrupted, "ring"), design, 60, checkpoints=store)
     assert store.steps(0) == [20, 30]
-    assert np.array_equal(online.run(problem, design, 60, checkpoints=store).trajectory, online.run(problem, design, 60).trajectory)
+    assert np.array_equal(
+        online.run(problem, design, 60, checkpoints=store).trajectory, online.run(problem, design, 60).trajectory
+    )
     with pytest.raises(ValueError, match="another problem"):
         online.run(small_problem(1), design, 80, checkpoints=store)
 

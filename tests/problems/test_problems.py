@@ -62,7 +62,9 @@ def line_case(generator_buses, quadratic, branches=((0, 1), (1, 2), (2, 3), (3, 
     costs = np.column_stack([quadratic, np.ones(count), np.zeros(count)])
     limits = (np.full(count, 5.0), np.zeros(count), np.full(count, 100.0))
     names = [f"g{i}" for i in range(count)]
-    return lqsp.GridCase("line", np.arange(1.0, 6), np.array(branches), names, np.array(generator_buses), *limits, costs)
+    return lqsp.GridCase(
+        "line", np.arange(1.0, 6), np.array(branches), names, np.array(generator_buses), *limits, costs
+    )
 
 
 def test_buses_go_to_the_nearest_agent_and_fixed_output_is_subtracted():
@@ -71,7 +73,10 @@ def test_buses_go_to_the_nearest_agent_and_fixed_output_is_subtracted():
     assert q.tolist() == [2, 4, 6]
     assert d.tolist() == [5 + 4 - 5, 1 + 2, 3]
     assert case.fixed_generators == 1
-    assert {frozenset(edge) for edge in case.agent_graph().to_networkx().edges} == {frozenset(("g0", "g3")), frozenset(("g1", "g3"))}
+    assert {frozenset(edge) for edge in case.agent_graph().to_networkx().edges} == {
+        frozenset(("g0", "g3")),
+        frozenset(("g1", "g3")),
+    }
 
 
 def test_agents_on_one_bus_share_its_region():
