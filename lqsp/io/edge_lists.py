@@ -65,7 +65,7 @@ def _layout(rows: list[Row], agents: Sequence[str] | None) -> tuple[list[Row], l
         return _folded(cell) in known or is_number(cell)
 
     for index, row in enumerate(rows[:20]):
-        if any(map(is_agent, row.cells[:2])) and len(row.cells) > 1:
+        if is_agent(row.cell(0)) and is_agent(row.cell(1)):
             break
         keys = [key_of(cell) for cell in row.cells]
         ends = [

@@ -24,7 +24,7 @@ _OPERATORS: list[dict[str, Callable[[Any, Any], Any]]] = [
 _FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "exp": np.exp, "sin": np.sin, "cos": np.cos, "tan": np.tan}
 _FUNCTIONS |= {"acos": np.arccos, "asin": np.arcsin, "atan": np.arctan}
 _CONSTANTS = {"pi": np.pi, "inf": np.inf, "nan": np.nan}
-_MOST_NUMBERS = 100_000_000
+_MOST_NUMBERS = 30_000_000
 
 
 class Expressions:

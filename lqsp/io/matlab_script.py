@@ -80,6 +80,9 @@ def _statement(cursor: Expressions) -> bool:
 
 def _assignment(cursor: Expressions, name: str, start: int) -> None:
     indexed = cursor.take("(")
+    if indexed and name not in cursor.variables and (owner := name.partition(".")[0]) in cursor.variables:
+        # The statement that replaced the whole struct is the one to blame.
+        cursor.lookup(owner)
     keyword = name in ("", "if", "for", "while", "switch")
     if keyword or not (indexed or cursor.take("=")) or (indexed and name not in cursor.variables):
         statement = cursor.text[start : start + 80].partition("\n")[0].strip()
