@@ -13,6 +13,7 @@ from pathlib import Path
 import commands
 import norms
 import online
+import psutil
 from measuring import Row
 
 from lqsp.io import write_atomically
@@ -54,7 +55,8 @@ def main(names: list[str]) -> int:
         packages = ", ".join(
             f"{name} {version(name)}" for name in ("numpy", "scipy", "control", "slycot", "pymor", "tvopt")
         )
-        machine = f"Measured on {os.cpu_count()} {platform.machine()} cores with Python {platform.python_version()}, {packages}."
+        hardware = f"{os.cpu_count()} {platform.machine()} cores and {psutil.virtual_memory().total / 2**30:.0f} GiB"
+        machine = f"Measured on {hardware}, with Python {platform.python_version()}, {packages}."
         before, _, after = PAGE.read_text(encoding="utf-8").split(MARK)
         write_atomically(PAGE, "\n".join([before + MARK, "", machine, "", *lines, "", MARK + after]))
     return int(missed)

@@ -14,7 +14,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def solver_name(solver: str | None) -> str:
-    """ "clarabel", the default, or "scs"."""
+    """The solver's name: "clarabel", the default, or "scs"."""
     return as_choice(solver or "clarabel", "solver", _SETTINGS)
 
 

@@ -101,8 +101,8 @@ def _closed_form(model: InternalModel, interval: tuple[float, float], rate: floa
     matrices: Matrices
     if accelerated:
         r = _contraction(interval, accelerated)
-        H = np.hstack([parts.H, -(r**2) * parts.H]) / (interval[0] * (1 + r) ** 2)
-        matrices = (block_diag(parts.F, parts.A), np.vstack([parts.G, parts.G]), H)
+        output = np.hstack([parts.H, -(r**2) * parts.H]) / (interval[0] * (1 + r) ** 2)
+        matrices = (block_diag(parts.F, parts.A), np.vstack([parts.G, parts.G]), output)
     else:
         matrices = (parts.F, parts.G, _centre_gain(interval) * parts.H)
     F, G, H = matrices

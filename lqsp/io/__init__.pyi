@@ -3,11 +3,11 @@ from .designs import read_design as read_design
 from .designs import write_design as write_design
 from .edge_lists import read_graph as read_graph
 from .generators import read_generators as read_generators
+from .graph_sources import graph_among as graph_among
 from .loads import LoadHistory as LoadHistory
 from .loads import read_load as read_load
 from .matpower import read_case as read_case
 from .mps import read_mps as read_mps
 from .studies import Study as Study
-from .studies import graph_among as graph_among
 from .studies import read_study as read_study
 from .writing import write_atomically as write_atomically

@@ -10,7 +10,7 @@ from lmi.validation import Array, suggestion
 from lqsp._display import Summarised
 from lqsp.errors import InputError
 from lqsp.io.files import naming, quoted, read_text
-from lqsp.io.tables import MISSING, Row, is_number, key_of, read_numbers, require_width, split_rows
+from lqsp.io.tables import MISSING, Row, as_either_mark, is_number, key_of, read_numbers, require_width, split_rows
 from lqsp.io.time_grid import evenly_spaced, interpolated
 from lqsp.io.timestamps import is_timestamp, read_timestamps
 from lqsp.io.writing import PathLike
@@ -138,13 +138,22 @@ def _time_columns(names: list[str], kinds: list[str], rows: list[Row]) -> list[i
     found = [
         i
         for i, (name, kind) in enumerate(zip(names, kinds, strict=True))
-        if kind == "time" or (kind == "number" and key_of(name) in known and (name or i == 0))
+        if kind == "time" or (kind == "number" and key_of(name) in known and _is_counter(key_of(name), rows, i))
     ]
     for i, name in enumerate(names):
         if kinds[i] == "text" and key_of(name) in known - {"", "id", "day", "month", "period"} and not found:
             raise InputError(f"line {rows[0].line}: {quoted(rows[0].cell(i))} is not a date or a time")
     counts_rows = all(row.cell(0) == str(k + (rows[0].cell(0) == "1")) for k, row in enumerate(rows))
     return found or [0] * counts_rows
+
+
+def _is_counter(key: str, rows: list[Row], column: int) -> bool:
+    """HE, HR and ID are also the codes of regions, so under so short a heading the values decide."""
+    if not key or len(key) > 2:
+        return bool(key) or column == 0
+    values = np.array([number for row in rows[:200] if (number := as_either_mark(row.cell(column))) is not None])
+    steady = max(np.mean(np.diff(values) >= 0), np.mean(np.diff(values) <= 0)) if len(values) > 1 else 1
+    return bool(steady >= 0.9 or np.all((values % 1 == 0) & (values <= 25)))
 
 
 def _times(

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lmi.validation import as_choice, as_positive, suggestion
+from lmi.validation import as_positive, suggestion
 from lqsp._display import Summarised
 from lqsp.errors import InputError
 from lqsp.io.array_files import read_arrays
 from lqsp.io.edge_lists import read_graph
 from lqsp.io.files import naming, suffix_of
 from lqsp.io.generators import read_generators
+from lqsp.io.graph_sources import graph_among, is_file
 from lqsp.io.matpower import BUILT_IN, built_in_name, read_case
 from lqsp.io.mps import read_mps
 from lqsp.io.named_arrays import problem_from_arrays
@@ -21,7 +22,7 @@ from lqsp.io.study_files import PARAMETERS, PROBLEMS, read_study_keys
 from lqsp.io.writing import PathLike
 from lqsp.linear.allocation import ResourceAllocation
 from lqsp.linear.saddle_point import SaddlePoint
-from lqsp.problems.graphs import GRAPH_NAMES, Network, as_network
+from lqsp.problems.graphs import GRAPH_NAMES, Network
 from lqsp.problems.grid import GridCase
 from lqsp.problems.programs import Program
 from lqsp.problems.qp import QP
@@ -164,31 +165,6 @@ def read_study(source: PathLike, *, decimal: str | None = None, encoding: str | 
                 + "; save a spreadsheet as CSV" * (suffix in (".xls", ".xlsx", ".ods"))
             )
     return study
-
-
-def is_file(graph: Any) -> bool:
-    """Whether ``graph`` stands for a file of links, and not for a named graph or a graph itself."""
-    if not isinstance(graph, str):
-        return isinstance(graph, Path)
-    return graph.strip().lower() not in GRAPH_NAMES and (bool(Path(graph).suffix) or os.path.exists(graph))
-
-
-def graph_among(graph: Any, names: list[str], **text_options: Any) -> Network:
-    """A named graph, a file of links or a list of links, among the agents called ``names``."""
-    if is_file(graph):
-        return read_graph(graph, names, **text_options)
-    if isinstance(graph, str):
-        graph = as_choice(graph, "graph", GRAPH_NAMES)
-    elif isinstance(graph, list) and all(isinstance(link, list) for link in graph):
-        graph = [[_position(end, names) for end in link[:2]] + link[2:] for link in graph]
-    network = as_network(graph, len(names), connected=False)
-    return as_network(Network(names, network.edges, network.weights))
-
-
-def _position(end: Any, names: list[str]) -> int:
-    if isinstance(end, int):
-        return min(max(end, -1), len(names) + 1)
-    return names.index(as_choice(end, "agent", names))
 
 
 def _from_toml(study: Study) -> Study:

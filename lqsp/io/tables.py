@@ -55,14 +55,19 @@ def split_rows(text: str) -> tuple[list[Row], str]:
     return rows, delimiter
 
 
+def as_either_mark(cell: str) -> float | None:
+    """``cell`` as a number with a decimal point or else a comma. It serves to tell what a column holds."""
+    return _value(cell, ",") if (value := _value(cell, ".")) is None else value
+
+
 def is_number(cell: str) -> bool:
     """Whether ``cell`` is a number with either decimal mark."""
-    return _value(cell, ".") is not None or _value(cell, ",") is not None
+    return as_either_mark(cell) is not None
 
 
 def key_of(heading: str) -> str:
     """A heading in lower case, without its unit in brackets, its spaces or its punctuation."""
-    plain = re.sub(r"[(\[].*", "", heading).translate(str.maketrans("₀₁₂", "012"))
+    plain = re.sub(r"(?<=.)[(\[].*", "", heading).translate(str.maketrans("₀₁₂", "012"))
     return re.sub(r"[\W_]+", "", plain).casefold()
 
 

@@ -1,9 +1,14 @@
 from .allocation import Distributed as Distributed
 from .allocation import ResourceAllocation as ResourceAllocation
+from .assessment import Assessment as Assessment
+from .assessment import assess as assess
 from .closed_forms import ClosedForm as ClosedForm
 from .closed_forms import closed_form as closed_form
 from .closed_forms import h2_limit as h2_limit
 from .closed_forms import h2_upper_bound as h2_upper_bound
+from .comparison import Comparison as Comparison
+from .comparison import Setting as Setting
+from .comparison import compare as compare
 from .delay import DelayMargin as DelayMargin
 from .delay import delay_margin as delay_margin
 from .delay import simulate_delay as simulate_delay

@@ -10,6 +10,7 @@ from lmi import Controller, documents
 from lmi.validation import Array, as_array, as_interval, as_positive
 from lqsp._display import Summarised
 from lqsp.errors import InputError
+from lqsp.online.loop_gains import gains_at
 from lqsp.online.problems import OnlineProblem
 from lqsp.online.triplets import Triplet
 
@@ -102,12 +103,12 @@ class Design(Summarised):
 
     @classmethod
     def from_dict(cls, document: Any) -> "Design":
-        """Read the result of `to_dict`."""
+        """Read the result of `to_dict`, and check again all that needs no problem data."""
         with documents.reading(document, FORMAT, _VERSION):
             readout = None if document["readout"] is None else as_array(document["readout"], "readout")
             if readout is not None and (readout.ndim != 3 or readout.shape[2] != READOUT_SIGNALS or not readout.size):
                 raise InputError(f"the saved readout has shape {readout.shape}; expected (agents, taps, 3)")
-            return cls(
+            design = cls(
                 Controller.from_dict(document["controller"]),
                 Triplet(**document["triplet"]),
                 as_positive(document["mu"], "mu"),
@@ -119,6 +120,12 @@ class Design(Summarised):
                 readout,
                 None if document["margin"] is None else as_positive(document["margin"], "margin"),
             )
+            if not design.fingerprint:
+                with np.errstate(all="ignore"):
+                    gains = gains_at(design.mu, design.triplet, design.curvature, design.spectral_range)
+                if not (math.isclose(gains.tau, design.tau, rel_tol=1e-6) and within(gains.interval, design.interval)):
+                    raise InputError("the saved design's mu, tau and controller do not fit the bounds that it claims")
+            return design
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Design":

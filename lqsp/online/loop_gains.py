@@ -28,22 +28,33 @@ class Gains:
 
 def robust_gains(triplet: Triplet, curvature: tuple[float, float], spectral_range: tuple[float, float]) -> Gains:
     """The μ with the narrowest interval, and the largest τ that keeps the gains real, for any costs in the bounds."""
-    low, high = curvature
-    spectrum = np.append(np.geomspace(*spectral_range, 400), np.linspace(*spectral_range, 2001))
-    constraint, penalty = triplet.eigenvalues(spectrum)
+    constraint, penalty = _sampled(triplet, spectral_range)
 
     def gains(log_step: float) -> Gains:
-        mu = float(np.exp(log_step)) / high
-        tau = mu * low / (4 * float(np.max(constraint / (mu * low + penalty))))
-        least = tau * float(np.min(constraint / (mu * high + penalty)))
-        # The padding covers a maximum of W₃ that falls between the sampled eigenvalues.
-        return Gains(mu, tau, (least, (mu * high + float(penalty.max())) * (1 + 1e-6)))
+        return _real_gains(float(np.exp(log_step)) / curvature[1], curvature, constraint, penalty)
 
     def log_width(log_step: float) -> float:
         return float(np.diff(np.log(gains(log_step).interval))[0])
 
     # Without W₃, μ only scales the loop.
     return gains(minimize_scalar(log_width, bounds=(-25, 12), method="bounded").x if penalty.any() else 0.0)
+
+
+def gains_at(mu: float, triplet: Triplet, curvature: tuple[float, float], spectral_range: tuple[float, float]) -> Gains:
+    """`robust_gains` for a given μ."""
+    return _real_gains(mu, curvature, *_sampled(triplet, spectral_range))
+
+
+def _sampled(triplet: Triplet, spectral_range: tuple[float, float]) -> tuple[Array, Array]:
+    return triplet.eigenvalues(np.append(np.geomspace(*spectral_range, 400), np.linspace(*spectral_range, 2001)))
+
+
+def _real_gains(mu: float, curvature: tuple[float, float], constraint: Array, penalty: Array) -> Gains:
+    low, high = curvature
+    tau = float(mu * low / (4 * np.max(constraint / (mu * low + penalty))))
+    least = tau * float(np.min(constraint / (mu * high + penalty)))
+    # The padding covers a maximum of W₃ that falls between the sampled eigenvalues.
+    return Gains(mu, tau, (least, (mu * high + float(penalty.max())) * (1 + 1e-6)))
 
 
 class DenseLoop:

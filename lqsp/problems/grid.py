@@ -109,6 +109,8 @@ class GridCase(Summarised):
             [np.array([self.demand.sum()])],
         )
         for place, (generator, points) in enumerate(self.breakpoints.items()):
+            if np.any(np.abs(np.diff(points[:, 1])) * 1e-15 > np.diff(points[:, 0])):
+                raise InputError(f"the cost of {self.generator_names[generator]} has a slope above 1e15")
             slopes = np.diff(points[:, 1]) / np.diff(points[:, 0])
             if np.any(np.diff(slopes) < -1e-6 * np.abs(slopes).max()):
                 raise InputError(f"the cost of {self.generator_names[generator]} is not convex: its slope falls")

@@ -25,8 +25,9 @@ def dispatch_answer(study: DispatchStudy) -> str:
     return (
         f"On the second half of the history, which it has not seen, the design “{study.chosen}” tracks the "
         f"optimal price with an error of {100 * error:.3g}%, {verdict} the {100 * rival:.3g}% of the unstructured "
-        "algorithm at its best "
-        "step size." + " On this history the unstructured algorithm is the better choice." * (rival < error)
+        "algorithm at its best step size."
+        + " On this history the unstructured algorithm is the better choice."
+        * (rival < error)
     )
 
 

@@ -142,15 +142,9 @@ def worst(pairs: Iterable[tuple[float, float]], relation: Relation = "=", **othe
 
     def nearness(evidence: Evidence) -> float:
         excess = evidence.excess(evidence.printed)
-        return (
-            math.inf
-            if math.isnan(excess)
-            else abs(excess)
-            if relation == "="
-            else excess
-            if relation in "≤<"
-            else -excess
-        )
+        if math.isnan(excess):
+            return math.inf
+        return {"=": abs(excess), "≤": excess, "<": excess}.get(relation, -excess)
 
     return max(
         (Evidence(float(printed), float(computed), relation=relation, **others) for printed, computed in pairs),

@@ -18,6 +18,13 @@ def test_the_total_is_found_by_its_values_and_text_is_left_out(saved):
     assert "Not used: flag." in history.notes
 
 
+@pytest.mark.parametrize("name", ["HR", "HE", "ID", "[North]", "$"])
+def test_an_agents_name_may_look_like_a_heading_of_time(saved, name):
+    rows = [f"2024-01-10 {k}:00,{900 + 50 * (k % 3)},7" for k in range(9)]
+    assert load(saved, *rows, header=f"time,{name},b").names == [name, "b"]
+    assert load(saved, *(f"2024-01-10,{k + 1},5,7" for k in range(9)), header="date,HE,a,b").names == ["a", "b"]
+
+
 def test_agents_may_be_named_by_numbers_or_not_at_all(saved):
     assert load(saved, *hourly("2024-01-10", range(4)), header="time,101,102").names == ["101", "102"]
     assert load(saved, "7,8", "5,3", header="4,9").demand.tolist() == [[4, 9], [7, 8], [5, 3]]

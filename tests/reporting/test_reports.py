@@ -53,7 +53,8 @@ class Page(HTMLParser):
 
 def in_browser(report):
     """The page's DOM once a script, added to a copy, has counted the images that failed to draw."""
-    probe = "<script>onload = () => document.title = [...document.images].filter(i => !i.naturalWidth).length + ' broken'</script>"
+    count = "[...document.images].filter(image => !image.naturalWidth).length"
+    probe = f"<script>onload = () => document.title = {count} + ' broken'</script>"
     report.write_text(re.sub("<meta http-equiv.*", "", report.read_text("utf-8")) + probe, "utf-8")
     quiet = [
         "--disable-gpu",

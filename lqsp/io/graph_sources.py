@@ -1,0 +1,34 @@
+"""A graph among named agents, from a name, a file or a list of links."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from lmi.validation import as_choice
+from lqsp.io.edge_lists import read_graph
+from lqsp.problems.graphs import GRAPH_NAMES, Network, as_network
+
+
+def is_file(graph: Any) -> bool:
+    """Whether ``graph`` stands for a file of links, and not for a named graph or a graph itself."""
+    if not isinstance(graph, str):
+        return isinstance(graph, Path)
+    return graph.strip().lower() not in GRAPH_NAMES and (bool(Path(graph).suffix) or os.path.exists(graph))
+
+
+def graph_among(graph: Any, names: list[str], **text_options: Any) -> Network:
+    """A named graph, a file of links or a list of links, among the agents called ``names``."""
+    if is_file(graph):
+        return read_graph(graph, names, **text_options)
+    if isinstance(graph, str):
+        graph = as_choice(graph, "graph", GRAPH_NAMES)
+    elif isinstance(graph, list) and all(isinstance(link, list) for link in graph):
+        graph = [[_position(end, names) for end in link[:2]] + link[2:] for link in graph]
+    network = as_network(graph, len(names), connected=False)
+    return as_network(Network(names, network.edges, network.weights))
+
+
+def _position(end: Any, names: list[str]) -> int:
+    if isinstance(end, int):
+        return min(max(end, -1), len(names) + 1)
+    return names.index(as_choice(end, "agent", names))
