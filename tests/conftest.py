@@ -1,5 +1,8 @@
+import importlib.util
 import json
 import os
+import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,6 +63,20 @@ def cli(capfd, monkeypatch):
         return Finished(stop.value.code or 0, out, err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    """Run a Python script on so many ranks, on the loopback; None without the extra [mpi]."""
+    launcher = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
+    loopback = {"UCX_TLS": "self,sm", "UCX_NET_DEVICES": "lo", "FI_TCP_IFACE": "lo"}
+
+    def run(ranks, *arguments):
+        command = [launcher, "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", ranks, sys.executable]
+        command = list(map(str, [*command, *arguments]))
+        return subprocess.run(command, env=os.environ | loopback, capture_output=True, text=True, timeout=120)
+
+    return run if launcher and importlib.util.find_spec("mpi4py") else None
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,3 @@
-import importlib.util
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +6,13 @@ import pytest
 from lmi import InternalModel
 from lqsp import io, online
 
-LAUNCHER = shutil.which("mpiexec", path=str(Path(sys.executable).parent))
-LOOPBACK = {"UCX_TLS": "self,sm", "UCX_NET_DEVICES": "lo", "FI_TCP_IFACE": "lo"}
-pytestmark = pytest.mark.skipif(
-    not (LAUNCHER and importlib.util.find_spec("mpi4py")), reason="the extra [mpi] is not installed"
-)
 
-
-def launch(folder, ranks, failing_step=-1):
-    command = [LAUNCHER, "-launcher", "fork", "-hosts", "127.0.0.1", "-iface", "lo", "-n", str(ranks), sys.executable]
-    command += [Path(__file__).with_name("rank_script.py"), folder, "50", str(failing_step)]
-    return subprocess.run(command, env=os.environ | LOOPBACK, capture_output=True, text=True, timeout=120)
+@pytest.fixture
+def launch(mpiexec):
+    if not mpiexec:
+        pytest.skip("the extra [mpi] is not installed")
+    script = Path(__file__).with_name("rank_script.py")
+    return lambda folder, ranks, failing_step=-1: mpiexec(ranks, script, folder, 50, failing_step)
 
 
 def prepare(folder, triplet):
@@ -43,14 +34,14 @@ def assert_matches(folder, single):
 
 
 @pytest.mark.parametrize(("ranks", "triplet"), [(2, "extra"), (3, "aug-dgm")])
-def test_ranks_match_one_process_and_send_only_their_boundary(tmp_path, ranks, triplet):
+def test_ranks_match_one_process_and_send_only_their_boundary(launch, tmp_path, ranks, triplet):
     single = prepare(tmp_path, triplet)
     finished = launch(tmp_path, ranks)
     assert finished.returncode == 0, finished.stderr
     assert assert_matches(tmp_path, single)[-1]["sent"] == single.exchanges * 2 * 2 * 8
 
 
-def test_an_error_on_one_rank_ends_the_job_and_it_resumes(tmp_path):
+def test_an_error_on_one_rank_ends_the_job_and_it_resumes(launch, tmp_path):
     single = prepare(tmp_path, "diging")
     failed = launch(tmp_path, 2, failing_step=25)
     assert failed.returncode != 0

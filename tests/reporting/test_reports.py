@@ -91,8 +91,9 @@ def test_each_report_is_self_contained_and_opens_in_chromium_if_there_is_one(cli
     assert "img" in page.tags
     assert all(source.startswith("data:") for source in page.sources)
     assert "NOT confirmed" not in "".join(page.text)
-    if BROWSER:
-        assert "<title>0 broken</title>" in in_browser(tmp_path / "r.html")
+    if not BROWSER:
+        pytest.skip("the page passed its other checks, but Chromium is not installed")
+    assert "<title>0 broken</title>" in in_browser(tmp_path / "r.html")
 
 
 @pytest.fixture(scope="module")

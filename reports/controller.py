@@ -1,0 +1,10 @@
+"""A controller for a daily cycle and its second harmonic, in hourly steps."""
+
+import math
+from pathlib import Path
+
+import lmi
+from lqsp import reporting
+
+controller = lmi.synthesize(lmi.InternalModel.harmonics(2 * math.pi / 24, 2), interval=(1, 10))
+reporting.write_report(reporting.controller_report(controller), Path(__file__).with_suffix(".md"), data=False)
