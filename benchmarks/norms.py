@@ -25,10 +25,10 @@ def dense(agents: int) -> list[Row]:
     # By default pyMOR takes at most 100 inputs, and turns to a low-rank solver that does not suit 1,000.
     limits = ("operators.interface.as_array_max_length", "solvers.matrix_equations.utils.mat_eqn_sparse_min_size")
     set_defaults({f"pymor.{limit}.value": 10_000 for limit in limits})
-    model, repeats = _allocation(agents, "path").distributed_dual(1.0), 1 if agents > 500 else 7
+    model, repeats = _allocation(agents, "path").distributed_dual(1.0), 2 if agents > 500 else 7
     system = model.state_space()
     A, B, C = system.A, system.B, system.C
-    ours, seconds = timed(lambda: lqsp.h2(model).squared, max(repeats, 2))
+    ours, seconds = timed(lambda: lqsp.h2(model).squared, repeats)
     peer, peer_seconds = timed(lambda: control.norm(system, 2) ** 2, repeats)
     goal, gap = 6 if agents > 500 else 1, difference(ours, peer)
     measured = f"{seconds:.3g} s against {peer_seconds:.3g} s: {peer_seconds / seconds:.1f}× faster"

@@ -34,14 +34,21 @@ def step() -> list[Row]:
     design = online.design(problem, _SINE.lcm(lmi.InternalModel.constant()), method="accelerated")
     ours = online.run(problem, design, 20_000, record=False).decision
     sine = online.design(problem, _SINE, method="accelerated")
-    _, seconds = timed(lambda: online.run(problem, sine, 2000, record=False), 3)
     peer_problem = {
         "f": costs.SeparableCost([costs.Quadratic(A_i, b_i[:, None]) for A_i, b_i in zip(A, b, strict=True)]),
         "network": networks.Network(nx.to_numpy_array(nx.cycle_graph(100))),
     }
-    peer, peer_seconds = timed(lambda: distributed_solvers.pg_extra(peer_problem, 0.02, num_iter=4000))
+    peer = distributed_solvers.pg_extra(peer_problem, 0.02, num_iter=4000)
     gap = np.abs(peer[:, 0].T - ours).max()
-    each, peer_each = seconds / 2000, peer_seconds / 4000
+    # Turns of about equal length, so that a busy spell on the machine slows both.
+    turns = [
+        (
+            timed(lambda: online.run(problem, sine, 3000, record=False))[1] / 3000,
+            timed(lambda: distributed_solvers.pg_extra(peer_problem, 0.02, num_iter=250))[1] / 250,
+        )
+        for _ in range(15)
+    ]
+    each, peer_each = np.median(turns, axis=0)
     measured = f"{1e6 * each:.0f} µs against {1e6 * peer_each:,.0f} µs: {peer_each / each:.1f}× faster"
     work = "One online step with its gradient, ring of 100, n = 15, against tvopt's `pg_extra`"
     return [Row(work, measured, f"{gap:.0e} at a fixed optimum", "10×", bool(peer_each >= 10 * each and gap < 1e-4))]

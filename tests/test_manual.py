@@ -19,7 +19,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(page for page in ROOT.glob("docs/*.md") if page.name != "api.md")]
 FENCE = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 SOURCES = [
-    file for package in ("lmi", "lqsp") for file in sorted((ROOT / package).rglob("*.py")) if b">>>" in file.read_bytes()
+    file
+    for package in ("lmi", "lqsp")
+    for file in sorted((ROOT / package).rglob("*.py"))
+    if b">>>" in file.read_bytes()
 ]
 
 
@@ -30,7 +33,7 @@ def has_examples(page):
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_of_a_page(page, cli, mpiexec, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names, runner = {}, doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    names, failures, runner = {}, [], doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     for language, title, code in FENCE.findall(page.read_text("utf-8")):
         if title:
             Path(title).write_text(code, "utf-8")
@@ -38,14 +41,15 @@ def test_the_examples_of_a_page(page, cli, mpiexec, tmp_path, monkeypatch):
             exec(code, names)
         elif language == "pycon":
             example = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
-            assert not runner.run(example, clear_globs=False).failed
+            runner.run(example, out=failures.append, clear_globs=False)
             names = example.globs
         else:
             for command, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
                 if command == "lqsp":
-                    assert cli(*arguments).code == 0
+                    assert cli(*arguments).code == 0, arguments
                 elif command == "mpiexec" and mpiexec:
                     assert mpiexec(arguments[1], *arguments[3:]).returncode == 0
+    assert not failures, "".join(failures)
 
 
 @pytest.mark.parametrize("file", SOURCES, ids=lambda file: file.stem)

@@ -169,9 +169,10 @@ def _bounds(bounds: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
 
 def _bounds_as_constraints(lower: Array, upper: Array) -> Constraints | None:
     """The paper's (x − centre)² ≤ radius², divided by 2·radius; a bound that has no such partner is linear."""
-    both = np.isfinite(lower) & np.isfinite(upper)
+    both = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
+    low, high = lower[both], upper[both]
     # A quadratic loses the nearer bound in round-off if the other is very far, and is flat if they meet.
-    curved = np.flatnonzero(both & (lower < upper) & (upper < lower + 1e6 * (1 + np.minimum(abs(lower), abs(upper)))))
+    curved = both[(low < high) & (high < low + 1e6 * (1 + np.minimum(abs(low), abs(high))))]
     above, below = (np.setdiff1d(np.flatnonzero(np.isfinite(side)), curved) for side in (upper, lower))
     entry = np.concatenate([curved, above, below])
     if not len(entry):

@@ -13,7 +13,6 @@ from lqsp._display import Summarised
 from lqsp._resources import Progress, blas_threads_for
 from lqsp.errors import AssumptionError, CertificationError, UnstableSystemError
 from lqsp.linear.closed_forms import closed_form
-from lqsp.linear.gramian_solver import squared_norm
 from lqsp.linear.model import LinearModel, require_model
 from lqsp.linear.modes import split_modes
 from lqsp.linear.norms import DENSE_STATES, H2Norm, h2
@@ -73,6 +72,9 @@ class Comparison(Summarised):
 
 def measure(model: LinearModel, **options: Any) -> Setting:
     """The `Setting` of one model. ``options`` go to the sparse method of `h2`, beyond 3,000 states."""
+    # This loads python-control, which the commands that only draw or solve are spared.
+    from lqsp.linear.gramian_solver import squared_norm
+
     require_model(model)
     formula = None
     with suppress(AssumptionError):

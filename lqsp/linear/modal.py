@@ -10,7 +10,8 @@ not depend on ρ. With H cut to its diagonal the whole operator is diagonal, and
 the number of conjugate-gradient steps depend on the spread of q alone.
 """
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from lqsp.linear.dual import DistributedDual
 _LEAST_AGENTS = 150
 _MOST_STEPS = 90
 _TOLERANCE = 4e-10
+_EXTRAPOLATED = 8
 
 
 class ModalCovariance:
@@ -40,7 +42,7 @@ class ModalCovariance:
         )
 
     def __init__(self, model: DistributedDual) -> None:
-        model.require_dense_memory(5)
+        model.require_dense_memory(9)
         structure = model.structure()
         scale = sp.diags_array(structure.tau_primal**-0.5)
         damping = structure.H.diagonal() / structure.tau_primal
@@ -59,8 +61,16 @@ class ModalCovariance:
         self.slack = float(max(diagonal.max() / damping.min(), damping.max() / diagonal.min()))
         self.round_off = 8 * float(np.finfo(float).eps * self.ratios[-1] / abs(self.ratios[1]))
 
-    def squared_norm(self, rho: float) -> tuple[float, float] | None:
-        """The squared norm and a bound on its error, or None if the iteration is too slow to pay."""
+    def squared_norms(self, rhos: Sequence[float]) -> Iterator[tuple[float, float] | None]:
+        """At each ρ, the squared norm and a bound on its error, or None if the iteration is too slow to pay."""
+        recent: deque[tuple[float, Array]] = deque(maxlen=_EXTRAPOLATED)
+        for rho in rhos:
+            found = self._solve(rho, _extrapolated(recent, rho))
+            if found and rho > 0:
+                recent.append((rho, found[0]))
+            yield found and found[1:]
+
+    def _solve(self, rho: float, guess: Array | None) -> tuple[Array, float, float] | None:
         D = self.H + np.diag(rho * self.spectrum)
         d = D.diagonal()
         inverse = 1 / (d[:, None] + d + self.gaps**2 * _inverse_pairing(d, self.spectrum))
@@ -69,6 +79,10 @@ class ModalCovariance:
         sensitivity = self.slack * np.sqrt(np.vdot(self.weight, inverse * self.weight))
         P, residual, steps = np.zeros_like(D), self.noise, 0
         value = float(np.vdot(self.weight, inverse * residual))
+        if guess is not None:
+            left = self.noise - exact(guess)
+            if np.vdot(left, inverse * left) < 0.01 * np.vdot(residual, inverse * residual):
+                P, residual, value = guess, left, float(np.vdot(self.weight, guess))
         with np.errstate(all="ignore"):
             # Single precision doubles the speed of the steps, and the residuals that certify stay in double.
             while (size := np.sqrt(np.vdot(residual, inverse * residual))) * sensitivity > _TOLERANCE * value:
@@ -80,7 +94,16 @@ class ModalCovariance:
                 residual, steps = self.noise - exact(P), steps + taken
                 value = float(np.vdot(self.weight, P))
         error = float(size * sensitivity) + value * self.round_off
-        return (value, error) if steps and error <= 1e-7 * value else None
+        return (P, value, error) if P.any() and error <= 1e-7 * value else None
+
+
+def _extrapolated(recent: Sequence[tuple[float, Array]], rho: float) -> Array | None:
+    """The covariance at ``rho``, by the polynomial in log ρ through the ``recent`` ones."""
+    if len(recent) < 2 or rho == 0:
+        return None
+    offsets = np.log([known / rho for known, _ in recent])
+    weights = np.linalg.lstsq(np.vander(offsets, increasing=True).T, np.eye(len(offsets))[0])[0]
+    return np.tensordot(weights, [covariance for _, covariance in recent], 1)
 
 
 def _inverse_pairing(d: Array, spectrum: Array) -> Array:

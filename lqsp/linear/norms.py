@@ -98,7 +98,7 @@ def h2(
         )
         return H2Norm(squared, method, error)
     if method == "gramian" and ModalCovariance.suits(system):
-        found = modal_norm(ModalCovariance(system), system.rho)
+        (found,) = modal_norms(ModalCovariance(system), [system.rho])
         if found:
             return found
     # python-control takes a second to import, which the methods above are spared.
@@ -111,7 +111,7 @@ def h2(
     return H2Norm(squared, method, error, "Schur form")
 
 
-def modal_norm(covariance: ModalCovariance, rho: float) -> H2Norm | None:
-    """The norm by `ModalCovariance`, if its iteration converges."""
-    found = covariance.squared_norm(rho)
-    return found and H2Norm(found[0], "gramian", found[1], "modal conjugate gradients")
+def modal_norms(covariance: ModalCovariance, rhos: list[float]) -> list[H2Norm | None]:
+    """The norms by `ModalCovariance`, where its iteration converges."""
+    source = "modal conjugate gradients"
+    return [found and H2Norm(found[0], "gramian", found[1], source) for found in covariance.squared_norms(rhos)]

@@ -14,7 +14,9 @@ from lqsp._parallel import map_in_order
 from lqsp._resources import Progress
 from lqsp.linear.modal import ModalCovariance
 from lqsp.linear.model import require_model
-from lqsp.linear.norms import DENSE_STATES, METHODS, H2Norm, h2, modal_norm
+from lqsp.linear.norms import DENSE_STATES, METHODS, H2Norm, h2, modal_norms
+
+_VALUES_PER_TASK = 17
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,9 +60,13 @@ def sweep(
     if parameter == "rho" and ModalCovariance.suits(model):
         prefers_dense = method == "auto" and model.states <= DENSE_STATES and np.ptp(model.qp.diagonal) > 0
         shared = ModalCovariance(model) if method == "gramian" or prefers_dense else None
-    norms = map_in_order(partial(_norm, shared, method, options), models, executor, progress)
-    return Sweep(model.name, parameter, points, norms)
+    # Within a task, each modal solve starts from those before it. The tasks do not depend on the executor.
+    length = _VALUES_PER_TASK if shared else 1
+    tasks = [models[first : first + length] for first in range(0, len(models), length)]
+    norms = map_in_order(partial(_norms, shared, method, options), tasks, executor, progress)
+    return Sweep(model.name, parameter, points, [norm for task in norms for norm in task])
 
 
-def _norm(shared: ModalCovariance | None, method: str, options: dict[str, Any], model: Any) -> H2Norm:
-    return (shared and modal_norm(shared, model.rho)) or h2(model, method, **options)
+def _norms(shared: ModalCovariance | None, method: str, options: dict[str, Any], models: list[Any]) -> list[H2Norm]:
+    found = modal_norms(shared, [model.rho for model in models]) if shared else [None] * len(models)
+    return [norm or h2(model, method, **options) for norm, model in zip(found, models, strict=True)]

@@ -123,6 +123,13 @@ def test_results_do_not_depend_on_the_workers():
             assert (swept, lqsp.simulate_noise(model, steps=50, seed=3, executor=executor).squared) == alone
 
 
+@pytest.mark.parametrize("rhos", [np.geomspace(0.1, 1, 20), [1, 1, 0, 1e-3, 1e4, 1, 1.001, 50]])
+def test_a_sweep_that_starts_each_solve_from_the_last_matches_single_solves(rhos):
+    model = lqsp.ResourceAllocation(np.random.default_rng(0).uniform(1, 5, 150)).distributed_dual()
+    single = [lqsp.h2(model.with_parameters(rho=rho)).squared for rho in rhos]
+    assert lqsp.sweep(model, rhos).squared == pytest.approx(single, rel=1e-9)
+
+
 def test_the_modal_method_matches_slycot():
     rng, graph = np.random.default_rng(0), nx.connected_watts_strogatz_graph(160, 4, 0.2, seed=0)
     model = lqsp.ResourceAllocation(rng.uniform(1, 5, 160), graph=graph).distributed_dual(tau_nu=rng.uniform(1, 2, 160))
