@@ -115,6 +115,8 @@ class InternalModel:
 
     def lcm(self, *others: "InternalModel") -> "InternalModel":
         """The least common multiple: each root with the largest multiplicity that any of the models gives it."""
+        if not all(isinstance(other, InternalModel) for other in others):
+            raise InputError("lcm takes other internal models, such as InternalModel.from_roots(roots)")
         return InternalModel(reduce(union, (other.roots for other in others), self.roots))
 
     @property

@@ -114,7 +114,7 @@ def _regularized(model: SaddlePoint) -> float:
 def _augmented(model: SaddlePoint, spectrum_limit: float) -> float:
     source, qp, rho = "Theorem 3.4", model.qp, model.rho
     q, tau_x, tau_nu = _uniform_parameters(model, source)
-    _require(qp.constraints <= spectrum_limit, source, "the singular values of S, which is too large")
+    _require(qp.constraints * qp.variables <= spectrum_limit**2, source, "the singular values of S, which is too large")
     require_memory(32.0 * qp.constraints * qp.variables, "the SVD of S", 'use method="sparse"')
     U, sigma, _ = np.linalg.svd(to_dense(qp.S), full_matrices=False)
     share = q / (q + rho * sigma**2)

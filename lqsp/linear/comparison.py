@@ -11,7 +11,7 @@ import numpy as np
 from lmi.validation import as_positive, as_vector
 from lqsp._display import Summarised
 from lqsp._resources import Progress, blas_threads_for
-from lqsp.errors import AssumptionError, CertificationError, UnstableSystemError
+from lqsp.errors import AssumptionError, CertificationError, InputError, UnstableSystemError
 from lqsp.linear.closed_forms import closed_form
 from lqsp.linear.model import LinearModel, require_model
 from lqsp.linear.modes import split_modes
@@ -102,6 +102,8 @@ def compare(
     falling with ρ while convergence slows, so `Comparison.best` must ``keep`` a share of the decay rate.
     """
     deadline, notes = time.monotonic() + as_positive(time_limit, "time_limit"), []
+    if not isinstance(models, Mapping) or not models:
+        raise InputError('models must map names to models, as allocation.forms() or {"mine": model} does')
     tasks = []
     for name, model in models.items():
         require_model(model)

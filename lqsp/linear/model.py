@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from lmi.validation import Array, as_positive, as_positive_vector, suggestion
+from lmi.validation import Array, as_array, as_positive, as_positive_vector, suggestion
 from lqsp._display import Summarised
 from lqsp._resources import require_memory
 from lqsp.errors import InputError
@@ -72,8 +72,8 @@ class LinearModel(Summarised, ABC):
         """Refuse work on so many dense matrices of this model's size if they would not fit."""
         states, inputs, outputs = (sum(group.values()) for group in self.signals())
         require_memory(
-            8.0 * states * (matrices * states + 3 * (inputs + outputs)),
-            f"a dense form of this model, with {states:,} states,",
+            8.0 * (states * (matrices * states + 3 * (inputs + outputs)) + 2 * inputs * outputs),
+            f"a dense form of this model, with {states:,} states and {inputs:,} inputs,",
             'lqsp.h2(model, method="sparse") needs no dense matrix',
         )
 
@@ -93,6 +93,8 @@ class LinearModel(Summarised, ABC):
 
 def _time_constant(value: Any, name: str, size: int) -> float | Array:
     """A float where all entries are equal, else the diagonal."""
+    if isinstance(value, list | tuple):
+        value = as_array(value, f"the time constant {name}")
     if getattr(value, "shape", None) == (size, size) and size > 1:
         if abs(value).sum() > abs(value.diagonal()).sum() * (1 + 1e-12):
             raise InputError(f"the time constant {name} must be a scalar or diagonal")

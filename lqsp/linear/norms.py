@@ -11,7 +11,7 @@ from lqsp.errors import AssumptionError
 from lqsp.linear.closed_forms import closed_form
 from lqsp.linear.modal import ModalCovariance
 from lqsp.linear.model import LinearModel
-from lqsp.linear.sparse_norm import estimate_squared_norm, is_surely_damped
+from lqsp.linear.sparse_norm import estimate_squared_norm, suits_sparse_method
 
 METHODS = ("auto", "closed-form", "gramian", "slycot", "sparse")
 DENSE_STATES = 3000
@@ -87,7 +87,7 @@ def h2(
         except AssumptionError:
             if method == "closed-form":
                 raise
-        method = "sparse" if large and is_surely_damped(system) else "gramian"
+        method = "sparse" if large and suits_sparse_method(system) else "gramian"
     if method == "sparse":
         squared, error = estimate_squared_norm(
             system,

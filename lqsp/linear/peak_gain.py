@@ -43,6 +43,7 @@ def hinf(system: Any) -> HinfNorm:
     if not (len(stable.A) and np.any(stable.B) and np.any(stable.C)):
         return HinfNorm(float(np.linalg.norm(stable.D, 2)) if stable.D.size else 0.0, 0.0)
     with blas_threads_for(len(stable.A)):
+        stable = _with_few_signals(stable)
         try:
             peak, frequency = map(float, _library_peak(stable, modes))
         except SlycotError:
@@ -64,6 +65,14 @@ def gain_at(system: Realization, frequency: float) -> float:
     point = np.exp(1j * frequency * system.dt) if system.discrete else 1j * frequency
     response = system.C @ np.linalg.solve(point * np.eye(len(system.A)) - system.A, system.B) + system.D
     return float(np.linalg.norm(response, 2))
+
+
+def _with_few_signals(system: Realization) -> Realization:
+    """The same singular values, with no more inputs or outputs than states."""
+    if max(system.D.shape) <= len(system.A) or np.any(system.D):
+        return system
+    B, C = np.linalg.qr(system.B.T).R.T, np.linalg.qr(system.C).R
+    return Realization(system.A, B, C, np.zeros((len(C), B.shape[1])), system.dt)
 
 
 def _library_peak(system: Realization, modes: Modes) -> tuple[float, float]:

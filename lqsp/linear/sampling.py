@@ -21,6 +21,7 @@ def euler(system: Any, step: float) -> control.StateSpace:
     """
     step = as_positive(step, "step")
     plant = system.state_space() if isinstance(system, LinearModel) else system
+    plant = control.ss(plant) if isinstance(plant, control.TransferFunction) else plant
     matrices = _continuous(plant)
     A, B = np.eye(len(matrices.A)) + step * matrices.A, np.sqrt(step) * matrices.B
     names = {"states": plant.state_labels, "inputs": plant.input_labels, "outputs": plant.output_labels}

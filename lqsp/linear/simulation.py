@@ -144,5 +144,5 @@ def growth_rate(step_matrix: Array, seed: int = 0) -> float:
             power, log_scale = power / size, 2 * log_scale + np.log(size)
             # Modes that have died out would turn into denormal numbers, which are slow.
             power[np.abs(power) < 1e-100] = 0
-    halfway = power @ np.random.default_rng(seed).standard_normal(len(power))
+    halfway = power @ np.random.default_rng(as_count(seed, "seed", least=0)).standard_normal(len(power))
     return float(log_scale + np.log(np.linalg.norm(power @ halfway) / np.linalg.norm(halfway))) / 2**31

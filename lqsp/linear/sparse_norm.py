@@ -16,6 +16,7 @@ from lqsp.linear.dual import DistributedDual
 from lqsp.linear.model import LinearModel
 from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.linear.structure import Structure, symmetric_root
+from lqsp.linear.undamped import MOST_FLAT_VARIABLES, UndampedModes
 
 CONFIDENCE = 0.99
 _BATCH = 16
@@ -23,10 +24,11 @@ _EXACT_INPUTS = 64
 _DEFLATED = 48
 
 
-def is_surely_damped(model: LinearModel) -> bool:
-    """Whether the structure alone shows that every mode which noise can reach decays."""
+def suits_sparse_method(model: LinearModel) -> bool:
+    """Whether the structure shows which modes decay: all that noise can reach, or all but `UndampedModes`."""
     if isinstance(model, SaddlePoint):
-        return model.qp.strictly_convex
+        few_flat = model.qp.diagonal is not None and np.sum(model.qp.diagonal == 0) <= MOST_FLAT_VARIABLES
+        return model.qp.strictly_convex or bool(few_flat and model.output is None)
     if isinstance(model, DistributedDual):
         return model.rho > 0 or (model.qp.constraints == 1 and bool(np.all(to_dense(model.qp.S))))
     return True
@@ -38,9 +40,9 @@ def estimate_squared_norm(
     """An estimate and its error: a rigorous bracket plus a 99% interval for the sampling."""
     if not isinstance(model, LinearModel):
         raise AssumptionError('the sparse method needs an lqsp model; use method="gramian" for a StateSpace')
-    if not is_surely_damped(model):
+    if not suits_sparse_method(model):
         raise AssumptionError(
-            'the sparse method needs every mode damped, which a singular cost does not ensure; use method="gramian"'
+            'the sparse method cannot tell which modes this singular cost leaves undamped; use method="gramian"'
         )
     structure = model.structure()
     structure = replace(structure, G=_fewest_columns(structure.G), W=_fewest_columns(structure.W))
@@ -50,10 +52,15 @@ def estimate_squared_norm(
     inputs = structure.G.shape[1] + structure.W.shape[1]
     rng = np.random.default_rng(seed)
 
+    undamped = UndampedModes(structure) if isinstance(model, SaddlePoint) and not model.qp.strictly_convex else None
+
+    def damped_forces(directions: Array) -> Array:
+        return undamped.removed_from(_forces(structure, directions)) if undamped else _forces(structure, directions)
+
     def total(directions: Matrix) -> tuple[float, float]:
         value = error = 0.0
         for start in range(0, directions.shape[1], _BATCH):
-            forces = _forces(structure, to_dense(directions[:, start : start + _BATCH]))
+            forces = damped_forces(to_dense(directions[:, start : start + _BATCH]))
             low, high = energy.bracket(forces, tolerance / 2)
             value, error = value + (high + low).sum() / 2, error + (high - low).sum() / 2
         return float(value), float(error + 1e-12 * value)
@@ -65,7 +72,7 @@ def estimate_squared_norm(
     while True:
         probes = rng.choice([-1.0, 1.0], (inputs, _BATCH))
         probes -= basis @ (basis.T @ probes)
-        low, high = energy.bracket(_forces(structure, probes), tolerance / 2, _BATCH * known / 2)
+        low, high = energy.bracket(damped_forces(probes), tolerance / 2, _BATCH * known / 2)
         samples, widths = np.append(samples, (high + low) / 2), np.append(widths, (high - low) / 2)
         count = len(samples)
         value = known + float(samples.mean())

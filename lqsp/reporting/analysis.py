@@ -82,12 +82,15 @@ def _advice(comparison: Comparison, setting: Setting) -> str:
     plain, squared = comparison.settings[setting.model.name][0], setting.norm.squared
     form = f"the {setting.model.name} form"
     if setting.rho == 0 or plain.rho or not squared:
-        return f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {squared:.4g}"
-    ratio = float(f"{plain.norm.squared / squared:.3g}")
+        return f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {_rounded(squared)}"
     return (
-        f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {squared:.4g}, which is "
-        f"{ratio:,g} times less than the {plain.norm.squared:.4g} at ρ = 0"
+        f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {_rounded(squared)}, which is "
+        f"{_rounded(plain.norm.squared / squared, 3)} times less than the {_rounded(plain.norm.squared)} at ρ = 0"
     )
+
+
+def _rounded(value: float, digits: int = 4) -> str:
+    return f"{float(f'{value:.{digits}g}'):,g}"
 
 
 def _trade_off(comparison: Comparison, assessment: Assessment) -> Iterator[Block]:

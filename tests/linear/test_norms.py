@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
@@ -150,6 +150,27 @@ def test_the_sparse_methods_interval_covers_the_exact_value(rho):
             assert estimate.squared == pytest.approx(exact, rel=0.02)
             misses += abs(estimate.squared - exact) > estimate.error + 1e-10 * exact
     assert misses <= 1
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.sampled_from([{}, {}, {"rho": 0.5}, {"epsilon": 0.3}]))
+def test_the_sparse_method_leaves_out_what_a_singular_cost_does_not_damp(seed, gains):
+    rng = np.random.default_rng(seed)
+    S = np.hstack([np.eye(3), rng.choice([0, 0, 0, 1, -1], (3, 4))])
+    q = np.append(rng.choice([0, 0, 2], 6), 1)
+    model = lqsp.SaddlePoint(lqsp.QP(q, S), rng.choice([1, 1, 3], 7), rng.choice([1, 2], 3), **gains)
+    estimate = lqsp.h2(model, "sparse", tolerance=1e-4, time_limit=20)
+    assert estimate.squared == pytest.approx(lqsp.h2(model, "slycot").squared, rel=2e-4)
+
+
+def test_many_signals_on_few_states():
+    assert lqsp.hinf(lqsp.ResourceAllocation(np.full(4000, 4.0)).dual()).norm == pytest.approx(2)
+    with pytest.raises(lqsp.SizeError, match="1,000,000 inputs"):
+        lqsp.hinf(lqsp.ResourceAllocation(np.ones(10**6)).dual())
+
+
+def test_a_diagonal_time_constant_may_be_a_nested_list():
+    assert lqsp.h2(lqsp.SaddlePoint(lqsp.QP([1, 2], [1, 1]), tau_x=[[1, 0], [0, 2]])).squared == 1.25
 
 
 def test_auto_chooses_by_structure_and_size():
