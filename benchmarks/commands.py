@@ -91,8 +91,25 @@ def track() -> list[Row]:
             "",
             "3.0%",
             answer["error"] <= min(0.03, answer["baseline_error"] / 2),
-        )
+        ),
+        Row(
+            "The same by regression on every demand that can have reached an agent",
+            f"error {_informed(source):.2%}",
+            "",
+        ),
     ]
+
+
+def _informed(source: str | Path, taps: int = 26) -> float:
+    """The error if each agent knew its neighbours' last demands, and others' a step later for each further link."""
+    demand = lqsp.io.read_load(source).demand
+    (steps, agents), total, squares = demand.shape, demand.sum(axis=1), []
+    train, test = slice(agents + taps, steps // 2), slice(steps // 2, None)
+    for agent in range(agents):
+        ages = [max(1, min((agent - other) % agents, (other - agent) % agents)) for other in range(agents)]
+        known = np.column_stack([np.roll(demand[:, j], age + lag) for j, age in enumerate(ages) for lag in range(taps)])
+        squares.append(np.mean((known[test] @ np.linalg.lstsq(known[train], total[train])[0] - total[test]) ** 2))
+    return float(np.sqrt(np.mean(squares)) / total[test].mean())
 
 
 def synthesis() -> list[Row]:

@@ -46,15 +46,17 @@ class ImpulseEnergy:
         In total they are ``tolerance`` apart, relative to the larger of that energy and ``scale``.
         """
         state = forces / self.tau
-        collected = np.zeros(forces.shape[1])
+        collected, supplied = np.zeros(forces.shape[1]), float(np.vdot(state, forces)) / 2
         # Lazy greedy choice: what a shift last removed bounds what it can remove now.
         promise, level, best = {0: np.inf}, 0, 0.0
         while True:
             stored = np.einsum("ij,ij->j", state, self.tau * state) / 2
+            if not stored.sum() <= (1 + tolerance) * supplied:
+                raise CertificationError('round-off in the sparse method has created energy; use method="gramian"')
             low, high = collected + self.least_share * stored, collected + self.most_share * stored
             if (high - low).sum() <= tolerance * max(low.sum(), scale):
                 return low, high
-            if time.monotonic() > self.deadline or not np.isfinite(stored.sum()):
+            if time.monotonic() > self.deadline:
                 raise CertificationError(
                     "the sparse method ran out of time on modes that are barely damped; raise time_limit or "
                     'tolerance, or use method="gramian"'
