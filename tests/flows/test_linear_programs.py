@@ -116,3 +116,9 @@ def test_the_answer_does_not_come_from_another_solver(monkeypatch):
     assert flows.solve(lqsp.Program([1, 2], [[1, 1]], row_upper=3, lower=0, maximize=True)).objective == pytest.approx(
         6
     )
+
+
+def test_crossed_bounds_are_infeasible():
+    result = flows.solve(lqsp.Program([1, 1], lower=[0, 2], upper=1))
+    assert (result.status, result.objective) == ("infeasible", None)
+    assert "variable 1" in result.message

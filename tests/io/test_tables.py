@@ -140,3 +140,8 @@ def test_ways_to_name_the_ends_of_a_link(saved, text):
 def test_bad_links(saved, text, message):
     with pytest.raises(InputError, match=message):
         io.read_graph(saved("l.txt", text), ["north", "south", "east"])
+
+
+def test_a_row_of_units_and_a_footer_are_no_generators(saved):
+    text = "name,c2,demand\n,EUR/MW²,MW\nx,1,2\ny,3,4\nTotal,4,6"
+    assert io.read_generators(saved("g.csv", text)).demand.tolist() == [2, 4]

@@ -183,3 +183,18 @@ def test_work_that_would_not_fit_is_refused_before_allocating():
     for request in (model.state_space, lambda: lqsp.h2(model, "gramian"), lambda: lqsp.hinf(model)):
         with pytest.raises(lqsp.SizeError, match=r"needs about [\d,.]+ GB.*sparse"):
             request()
+
+
+def test_the_sparse_method_with_a_custom_output():
+    rng = np.random.default_rng(0)
+    qp, output = lqsp.QP(rng.uniform(1, 3, 6), rng.standard_normal((2, 6))), rng.standard_normal((2, 6))
+    for model in (lqsp.SaddlePoint(qp, rho=1, output=output), lqsp.SaddlePoint(qp, epsilon=1, output=output)):
+        estimate = lqsp.h2(model, "sparse")
+        assert abs(estimate.squared - lqsp.h2(model, "slycot").squared) <= estimate.error <= 0.01 * estimate.squared
+
+
+def test_a_large_model_is_compared_without_decay_rates():
+    model = lqsp.ResourceAllocation(np.linspace(1, 2, 1600)).distributed_dual()
+    comparison = lqsp.compare({model.name: model}, [1])
+    assert (comparison.best().rho, comparison.best().norm.method) == (1, "sparse")
+    assert np.isnan(comparison.best().decay_rate)

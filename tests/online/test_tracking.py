@@ -197,3 +197,20 @@ def test_a_large_design_needs_no_dense_eigenproblem(monkeypatch):
 def test_bad_data_are_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_users_own_mixing_matrix():
+    W = np.array([[0.9, 0.1, 0], [0.1, 0.5, 0.4], [0, 0.4, 0.6]])
+    for weights in (W, [0.1, 0.4]):
+        problem = online.QuadraticProblem([1, 2, 3], lambda k: [k, 0, 1], "path", weights)
+        assert problem.mixing.laplacian().toarray() == pytest.approx(np.eye(3) - W)
+    result = online.run(problem, online.design(problem, InternalModel.ramp()), 600)
+    assert result.decision.ravel() == pytest.approx([-601 / 6] * 3)
+    for weights, message in ((np.triu(W), "symmetric"), ([0.7, 0.7], "more than 1")):
+        with pytest.raises(lqsp.InputError, match=message):
+            online.QuadraticProblem([1, 2, 3], lambda k: 0, "path", weights)
+
+
+def test_a_model_is_estimated_from_many_channels():
+    history = np.sin(0.4 * np.arange(120)[:, None] + np.arange(30))
+    assert online.estimate_model(history) == InternalModel.sine(0.4)

@@ -88,3 +88,15 @@ def test_agents_on_one_bus_share_its_region():
 def test_agents_on_different_islands_are_named():
     with pytest.raises(ValueError, match="no path joins 'g0' to 'g1'"):
         line_case([0, 4], [1, 1], [(0, 1), (3, 4)]).agent_graph()
+
+
+def test_parallel_links_add_their_weights():
+    graph = nx.MultiGraph([(0, 1), (0, 1), (1, 2, {"weight": 3})])
+    assert lqsp.as_network(graph).weights.tolist() == [2, 3]
+
+
+def test_the_spectral_bounds_of_an_expander():
+    network = lqsp.as_network(nx.random_regular_graph(4, 500, seed=0))
+    exact, (low, high) = np.linalg.eigvalsh(network.laplacian().toarray()), spectral_range(network)
+    assert 0.99 * exact[1] < low <= exact[1]
+    assert exact[-1] <= high

@@ -145,3 +145,7 @@ def test_plot_takes_and_returns_axes_and_results_show_in_a_notebook():
         assert ax.get_xlabel()
         assert ax.get_ylabel()
         assert Page(result._repr_html_()).tags[0] in ("table", "p")
+
+
+def test_a_report_in_a_notebook_keeps_to_its_frame(awkward):
+    assert Page(awkward._repr_html_()).tags == ["iframe"]
