@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import expit
 
 from lmi.dissipation import decay, dissipates, riccati_storage, storage_change
 from lmi.errors import CertificationError, InputError
@@ -134,11 +135,12 @@ def certify_rate(loop: GradientLoop, solver: str | None = None) -> Certificate:
             return riccati_storage(A_shifted, B_shifted, sectors[0]) is not None
         return _has_storage(A_shifted, B_shifted, sectors, loop.discrete, solver)
 
-    # Bisecting the log-odds resolves shares near 0 and near 1 alike.
-    odds = _largest(lambda odds: holds(1 / (1 + np.exp(-odds))), -14.0, 16.0, 9 if loop.by_riccati else 13)
+    # Bisecting the log-odds resolves shares near 0 and near 1 alike. A large loop is content with 99.97%.
+    top, steps = (8.0, 9) if loop.by_riccati else (16.0, 13)
+    odds = top if loop.by_riccati and holds(expit(top)) else _largest(lambda at: holds(expit(at)), -14.0, top, steps)
     if odds is None:
         return Certificate("not certified", None, limit)
-    return Certificate("certified", rate(1 / (1 + float(np.exp(-odds)))), limit)
+    return Certificate("certified", rate(float(expit(odds))), limit)
 
 
 def certify_gain(loop: GradientLoop, solver: str | None = None) -> Certificate:

@@ -1,11 +1,14 @@
 """H2-optimal auxiliary feedback around a saddle-point algorithm."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import control
 import numpy as np
 from scipy.linalg import solve_continuous_are
+from slycot.exceptions import SlycotError
 
 import lmi
 from lmi.validation import Array, as_choice, as_matrix, as_positive, to_dense
@@ -71,7 +74,7 @@ def auxiliary_feedback(
     weight = effort * np.eye(B_u.shape[1])
     with blas_threads_for(len(A)):
         try:
-            X = solve_continuous_are(A, B_u, C.T @ C, weight)
+            X = _riccati(A, B_u, C.T @ C, weight)
         except (np.linalg.LinAlgError, ValueError) as error:
             raise CertificationError(f"the Riccati equation could not be solved: {error}") from None
         if method == "auto":
@@ -89,3 +92,12 @@ def auxiliary_feedback(
         )
     residual_gain = np.linalg.solve((tau * A).T, K.T).T
     return AuxiliaryFeedback(K, residual_gain, closed, squared, h2(model).squared, cost, optimal, method)
+
+
+def _riccati(A: Array, B: Array, Q: Array, R: Array) -> Array:
+    """SLICOT's Schur method is several times quicker than SciPy's pencil, which takes over if it is inaccurate."""
+    with suppress(SlycotError, np.linalg.LinAlgError), warnings.catch_warnings(action="ignore"):
+        X, poles, K = control.care(A, B, (Q + Q.T) / 2, R, method="slycot")
+        if poles.real.max() < 0 and np.abs(A.T @ X + X @ A - K.T @ R @ K + Q).max() <= 1e-10 * np.abs(Q).max():
+            return np.asarray(X)
+    return solve_continuous_are(A, B, Q, R)

@@ -115,11 +115,22 @@ def _inverse_pairing(d: Array, spectrum: Array) -> Array:
 
 def _operator(D: Any, Z: Any, gaps: Any, pairing: Any) -> Callable[[Any], Any]:
     def apply(P: Any) -> Any:
+        inner = pairing * _upper_product(Z.T @ (gaps * P), Z)
         half = D @ P
-        half += gaps * (Z @ (pairing * (Z.T @ (gaps * P) @ Z)) @ Z.T) / 2
+        half += gaps * _upper_product(Z @ (inner - inner.T), Z.T)
         return half + half.T
 
     return apply
+
+
+def _upper_product(left: Any, right: Any) -> Any:
+    """The product above its diagonal, which is all there is to a skew one, in under two thirds of the time."""
+    product, height = np.zeros_like(left), -(-len(left) // 5)
+    for first in range(0, len(left), height):
+        strip = product[first : first + height, first:]
+        np.matmul(left[first : first + height], right[:, first:], out=strip)
+        strip[:, :height] = np.triu(strip[:, :height], 1)
+    return product
 
 
 def _conjugate_gradients(

@@ -133,11 +133,14 @@ def _sample_paths(
 
 
 def growth_rate(step_matrix: Array, seed: int = 0) -> float:
-    """The growth per step of a random start, measured over the second half of 2³² steps. Negative is decay."""
-    power, log_scale = step_matrix, 0.0
+    """The growth per step of a random start, which is negative for decay.
+
+    It is measured over the second half of a run long enough to change by e⁴⁰⁰, or of 2³² steps.
+    """
+    power, log_scale, steps = step_matrix, 0.0, 1
     with blas_threads_for(len(power)):
-        for _ in range(31):
-            power = power @ power
+        while steps < 2**31 and abs(log_scale) < 200:
+            power, steps = power @ power, 2 * steps
             size = float(np.abs(power).max())
             if size == 0:
                 return -np.inf
@@ -145,4 +148,4 @@ def growth_rate(step_matrix: Array, seed: int = 0) -> float:
             # Modes that have died out would turn into denormal numbers, which are slow.
             power[np.abs(power) < 1e-100] = 0
     halfway = power @ np.random.default_rng(as_count(seed, "seed", least=0)).standard_normal(len(power))
-    return float(log_scale + np.log(np.linalg.norm(power @ halfway) / np.linalg.norm(halfway))) / 2**31
+    return float(log_scale + np.log(np.linalg.norm(power @ halfway) / np.linalg.norm(halfway))) / steps
