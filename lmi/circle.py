@@ -125,22 +125,26 @@ def certify_rate(loop: GradientLoop, solver: str | None = None) -> Certificate:
         return Certificate("unstable", None, limit)
     A, B, _, sectors = loop.centred(disturbed=False)
 
-    def rate(share: float) -> float:
+    def rate(odds: float) -> float:
+        share = float(expit(odds))
         return 1 - share * (1 - limit) if loop.discrete else share * limit
 
-    def holds(share: float) -> bool:
-        A_shifted = A / rate(share) if loop.discrete else A + rate(share) * np.eye(len(A))
-        B_shifted = B / rate(share) if loop.discrete else B
+    def holds(odds: float) -> bool:
+        A_shifted = A / rate(odds) if loop.discrete else A + rate(odds) * np.eye(len(A))
+        B_shifted = B / rate(odds) if loop.discrete else B
         if loop.by_riccati:
             return riccati_storage(A_shifted, B_shifted, sectors[0]) is not None
         return _has_storage(A_shifted, B_shifted, sectors, loop.discrete, solver)
 
-    # Bisecting the log-odds resolves shares near 0 and near 1 alike. A large loop is content with 99.97%.
-    top, steps = (8.0, 9) if loop.by_riccati else (16.0, 13)
-    odds = top if loop.by_riccati and holds(expit(top)) else _largest(lambda at: holds(expit(at)), -14.0, top, steps)
+    # Bisecting the log-odds resolves shares near 0 and near 1 alike.
+    if loop.by_riccati:
+        # A large loop is content with 99.97%, and often reaches it.
+        odds = 8.0 if holds(8.0) else _largest(holds, -14.0, 8.0, 9)
+    else:
+        odds = _largest(holds, -14.0, 16.0, 13)
     if odds is None:
         return Certificate("not certified", None, limit)
-    return Certificate("certified", rate(float(expit(odds))), limit)
+    return Certificate("certified", rate(odds), limit)
 
 
 def certify_gain(loop: GradientLoop, solver: str | None = None) -> Certificate:

@@ -65,6 +65,11 @@ def as_count(value: Any, name: str, *, least: int = 1) -> int:
     return count
 
 
+def as_seed(value: Any) -> int:
+    """A seed for NumPy's random generators."""
+    return as_count(value, "seed", least=0)
+
+
 def as_vector(value: Any, name: str, size: int | None = None, *, infinite: bool = False) -> Array:
     """A 1-D array. A row or a column counts as one, and a scalar is repeated to ``size``."""
     array = as_array(value, name, infinite=infinite)

@@ -35,9 +35,14 @@ class Budget:
         """The seconds that remain, kept above zero."""
         return max(self._deadline - time.monotonic(), 1e-9)
 
+    @property
+    def spent(self) -> bool:
+        """Whether the time is up."""
+        return time.monotonic() > self._deadline
+
     def check(self) -> None:
         """Stop the computation if its time is up."""
-        if time.monotonic() > self._deadline:
+        if self.spent:
             raise CertificationError(f"the time limit of {self.seconds:g} s ran out; raise it")
 
     def part(self, start: float, end: float, *, strict: bool = True) -> Progress:

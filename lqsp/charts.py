@@ -7,6 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 NOISE = "squared H2 norm (output variance)"
+TRACKING_ERROR = "ε = ‖total gradient at the mean‖²"
 FLOW_TIME = "time (time constants)"
 
 

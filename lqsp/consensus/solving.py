@@ -1,6 +1,5 @@
 """Run a consensus flow."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmi.validation import Array, as_array, as_choice, as_count, as_positive
+from lqsp._resources import Budget
 from lqsp.consensus.dynamics import PORTS, Dynamics, consensus_flow
 from lqsp.consensus.problems import StackedProblem
 from lqsp.consensus.results import ConsensusResult
@@ -62,7 +62,7 @@ def solve(
         consensus_flow(problem, gain, cap=cap, disturbance=disturbance, ports=ports),
     )
     mode, timed = as_choice(mode, "mode", ("auto", *MODES)), duration is not None or options.get("times") is not None
-    max_steps, deadline = as_count(max_steps, "max_steps"), time.monotonic() + as_positive(time_limit, "time_limit")
+    max_steps, budget = as_count(max_steps, "max_steps"), Budget(time_limit)
     state, frozen = _first_state(dynamics, flow, start), consensus_flow(problem, 0)
     with np.errstate(all="ignore"):
         scale = np.nan_to_num(frozen.residual(_first_state(dynamics, flow, None)), posinf=0) or frozen.residual(state)
@@ -92,7 +92,7 @@ def solve(
     result = integrate(flow, state, duration, max_steps=steps, time_limit=time_limit, **{**quick, **common})
     faithful_until = float(result.trajectory.times[-1])
     if finish and result.status == "step limit" and steps < max_steps:
-        left = max(deadline - time.monotonic(), 1e-3)
+        left = max(budget.left, 1e-3)
         result = _joined(
             result,
             integrate(frozen, result.state, mode="limit", max_steps=max_steps - steps, time_limit=left, **common),

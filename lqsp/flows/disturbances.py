@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lmi.validation import Array, as_count, as_positive, as_vector
+from lmi.validation import Array, as_positive, as_seed, as_vector
 from lqsp.errors import InputError
 from lqsp.flows.flow import Flow, Piece
 from lqsp.flows.functions import checked
@@ -31,7 +31,7 @@ class Disturbance:
     def __post_init__(self) -> None:
         as_positive(self.decay, "decay", zero=True)
         as_positive(self.hold, "hold")
-        as_count(self.seed, "seed", least=0)
+        as_seed(self.seed)
 
     @classmethod
     def finite_energy(cls, strength: Any = 1.0, decay: float = 0.1, hold: float = 0.1, seed: int = 0) -> "Disturbance":

@@ -1,13 +1,12 @@
 """The one integrator behind every flow."""
 
-import time as clock
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from lmi.validation import Array, as_choice, as_count, as_positive, as_vector
-from lqsp._resources import Progress, blas_threads_for, require_memory
+from lqsp._resources import Budget, Progress, blas_threads_for, require_memory
 from lqsp.errors import InputError
 from lqsp.flows.flow import Flow, FlowResult, Piece, Trajectory
 from lqsp.flows.resolvent import resolvent
@@ -71,8 +70,7 @@ def integrate(
     if flow.piece and not len(stops):
         raise InputError("a flow that depends on time needs a duration")
     goal = as_positive(tolerance, "tolerance", zero=True) if tolerance is not None else 0.0 if len(stops) else 1e-8
-    max_steps, started = as_count(max_steps, "max_steps"), clock.monotonic()
-    time_limit = as_positive(time_limit, "time_limit")
+    max_steps, budget = as_count(max_steps, "max_steps"), Budget(time_limit)
     require_memory(16.0 * len(stops) * flow.size, "recording these times", "ask for fewer")
 
     stepper = Stepper(flow.domain, stiff, flow.piece is not None)
@@ -94,8 +92,8 @@ def integrate(
                 outcome = "completed", ""
             elif count >= max_steps:
                 outcome = "step limit", f"the residual was {residual:.3g} after {count} steps"
-            elif clock.monotonic() - started > time_limit:
-                outcome = "time limit", f"the residual was {residual:.3g} after {time_limit:g} s"
+            elif budget.spent:
+                outcome = "time limit", f"the residual was {residual:.3g} after {budget.seconds:g} s"
             elif (taken := next(steps, None)) is None:
                 outcome = (
                     "stalled",

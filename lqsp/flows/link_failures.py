@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.validation import Array, as_count, as_positive
+from lmi.validation import Array, as_positive, as_seed
 from lqsp.errors import InputError
 from lqsp.flows.flow import Flow, Piece
 from lqsp.flows.linear_algebra import compact
@@ -30,7 +30,7 @@ def random_outages(lp: StandardLP, duration: float, down: float, up: float, seed
     """A random number of random links fails for a time ``down``, then all work for a time ``up``, and so on."""
     links = list(lp.communication_graph().edges)
     period = as_positive(down, "down") + as_positive(up, "up")
-    rng = np.random.default_rng(as_count(seed, "seed", least=0))
+    rng = np.random.default_rng(as_seed(seed))
     return [
         Outage(start, start + down, [links[i] for i in rng.permutation(len(links))[: rng.integers(len(links)) + 1]])
         for start in np.arange(0, as_positive(duration, "duration") if links else 0, period).tolist()

@@ -1,6 +1,5 @@
 """Solve a linear or quadratic program by following a flow."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmi.validation import Array, as_choice, as_positive, as_vector
-from lqsp._resources import Progress
+from lqsp._resources import Budget, Progress
 from lqsp.errors import AssumptionError, InputError
 from lqsp.flows.domains import SoftBox
 from lqsp.flows.flow import Flow, FlowResult, Reading, Trajectory
@@ -53,7 +52,7 @@ def solve(
     if not isinstance(program, Program):
         raise InputError(f"program must be a Program, not {type(program).__name__}")
     name, tolerance = as_choice(flow, "flow", FLOWS), as_positive(tolerance, "tolerance")
-    deadline = time.monotonic() + as_positive(time_limit, "time_limit")
+    budget = Budget(time_limit)
     for kind, low, high in (("variable", program.lower, program.upper), ("row", program.row_lower, program.row_upper)):
         if np.any(low > high):
             return _without_flow(program, f"{kind} {np.argmax(low > high)} has its lower limit above its upper limit")
@@ -64,7 +63,7 @@ def solve(
     result = _follow(scaled, name, tolerance, time_limit, options)
     if result.status == "unbounded":
         # A ray proves unboundedness only if some point is feasible.
-        left = max(deadline - time.monotonic(), 1e-3)
+        left = max(budget.left, 1e-3)
         feasible = _follow(ScaledProgram(program, costless=True), "augmented", tolerance, left, options)
         if not feasible.converged:
             result = replace(result, status=feasible.status, message=feasible.message)

@@ -50,7 +50,7 @@ class Study(Summarised):
         By default it is the study's own, then the grid's, then a path.
         """
         graph, problem = self.graph if graph is None else graph, self.problem
-        with naming(self.files[0] if self.files else self.title):
+        with naming(self._source):
             if isinstance(problem, GridCase):
                 data, names = problem.allocation_data(), problem.agent_names
             elif isinstance(problem, ResourceAllocation):
@@ -78,7 +78,7 @@ class Study(Summarised):
         problem, allocation = self.problem, None
         if isinstance(problem, GridCase | ResourceAllocation) or graph is not None or self.graph is not None:
             allocation = self.allocation(graph)
-        with naming(self.files[0] if self.files else self.title):
+        with naming(self._source):
             if not allocation and not isinstance(problem, QP | Program):
                 for name in parameters:
                     raise InputError(f"{name} is a parameter of an algorithm, and this is a plain system")
@@ -111,7 +111,7 @@ class Study(Summarised):
     def program(self) -> Program:
         """The problem as a `Program`. A grid case becomes dispatch within the generators' limits."""
         problem = self.problem.qp if isinstance(self.problem, ResourceAllocation) else self.problem
-        with naming(self.files[0] if self.files else self.title):
+        with naming(self._source):
             if isinstance(problem, GridCase):
                 if len(problem.branches) and problem.islands > 1:
                     self.notes.append(f"The grid has {problem.islands} islands; they are dispatched as one system.")
@@ -127,6 +127,10 @@ class Study(Summarised):
 
     def summary(self) -> dict[str, object]:
         return {"title": self.title, "problem": type(self.problem).__name__, **self.parameters}
+
+    @property
+    def _source(self) -> PathLike:
+        return self.files[0] if self.files else self.title
 
     def _through_fixed_generators(self, case: GridCase, path: PathLike) -> Network:
         """Links among all the generators act as branches, so that fixed generators relay."""

@@ -5,13 +5,13 @@ state must all be dissipated later, so it bounds what the output has yet to rece
 over frequency, this cannot step over a resonance.
 """
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 
 from lmi.validation import Array
+from lqsp._resources import Budget
 from lqsp.errors import AssumptionError, CertificationError
 from lqsp.linear.structure import Structure
 from lqsp.problems.definiteness import diagonal_of, factor_symmetric
@@ -26,8 +26,8 @@ _CACHED_ENTRIES = 45_000_000
 class ImpulseEnergy:
     """Integrates ‖z‖² after impulses at a model's inputs."""
 
-    def __init__(self, structure: Structure, deadline: float) -> None:
-        self.structure, self.deadline = structure, deadline
+    def __init__(self, structure: Structure, budget: Budget) -> None:
+        self.structure, self.budget = structure, budget
         self.H, self.S = sp.csr_array(structure.H), sp.csr_array(structure.S)
         self.St = sp.csr_array(self.S.T)
         self.tau = structure.tau[:, None]
@@ -56,7 +56,7 @@ class ImpulseEnergy:
             low, high = collected + self.least_share * stored, collected + self.most_share * stored
             if (high - low).sum() <= tolerance * max(low.sum(), scale):
                 return low, high
-            if time.monotonic() > self.deadline:
+            if self.budget.spent:
                 raise CertificationError(
                     "the sparse method ran out of time on modes that are barely damped; raise time_limit or "
                     'tolerance, or use method="gramian"'

@@ -1,6 +1,5 @@
 """What to know about an algorithm before deploying it, each answer with its independent check."""
 
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import lmi
-from lmi.validation import as_choice, as_positive, to_dense
+from lmi.validation import as_choice, to_dense
 from lqsp._display import Summarised
-from lqsp._resources import Progress, blas_threads_for
+from lqsp._resources import Budget, Progress, blas_threads_for
 from lqsp.errors import CertificationError, InputError
 from lqsp.linear.allocation import Distributed
 from lqsp.linear.delay import delay_margin, simulate_delay
@@ -62,14 +61,14 @@ def assess(
     beyond the size at which it takes more than seconds, unless ``full``, and none starts after ``time_limit``.
     """
     require_model(model)
-    deadline, assessment = time.monotonic() + as_positive(time_limit, "time_limit"), Assessment(model, {}, {})
+    budget, assessment = Budget(time_limit), Assessment(model, {}, {})
     table = _questions(model, assessment.answers, seed)
     names = list(table) if questions is None else [as_choice(name, "question", table) for name in questions]
     for done, name in enumerate(names):
         most_states, needs, answer = table[name]
         if model.states > most_states and not full:
             assessment.skipped[name] = f"more than {most_states:,} states"
-        elif time.monotonic() > deadline:
+        elif budget.spent:
             assessment.skipped[name] = "the time limit"
         elif needs and not 0 < float(assessment.answers.get(needs, 0)) < np.inf:
             assessment.skipped[name] = f"no finite, positive {needs} margin"

@@ -14,7 +14,7 @@ from lqsp._display import Summarised
 from lqsp._resources import require_memory
 from lqsp.errors import AssumptionError
 from lqsp.linear.allocation import Centralized, Distributed
-from lqsp.linear.dual import DistributedDual, DualAscent
+from lqsp.linear.dual import DistributedDual, DualAscent, has_one_shared_constraint
 from lqsp.linear.model import LinearModel
 from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.problems.graphs import Network
@@ -42,7 +42,7 @@ def closed_form(model: Any, spectrum_limit: float = np.inf) -> ClosedForm:
     if isinstance(model, DistributedDual):
         if model.rho > 0:
             return ClosedForm(_distributed_dual(model, spectrum_limit), "equation (50), corrected")
-        if model.qp.constraints > 1 or np.any(to_dense(model.qp.S) == 0):
+        if not has_one_shared_constraint(model):
             _require_damped(model, "Corollary 4.2", spectrum_limit)
         return ClosedForm(h2_upper_bound(model), "Corollary 4.2")
     if model.epsilon > 0:

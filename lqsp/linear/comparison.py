@@ -1,6 +1,5 @@
 """Which form of an algorithm, and which ρ, amplify the least noise."""
 
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import numpy as np
 
 from lmi.validation import as_positive, as_vector
 from lqsp._display import Summarised
-from lqsp._resources import Progress, blas_threads_for
+from lqsp._resources import Budget, Progress, blas_threads_for
 from lqsp.errors import AssumptionError, CertificationError, InputError, UnstableSystemError
 from lqsp.linear.closed_forms import closed_form
 from lqsp.linear.model import LinearModel, require_model
@@ -101,7 +100,7 @@ def compare(
     By default ρ runs from 0.001 to 1,000, at two points a decade, or one beyond 400 states. Noise often keeps
     falling with ρ while convergence slows, so `Comparison.best` must ``keep`` a share of the decay rate.
     """
-    deadline, notes = time.monotonic() + as_positive(time_limit, "time_limit"), []
+    budget, notes = Budget(time_limit), []
     if not isinstance(models, Mapping) or not models:
         raise InputError('models must map names to models, as allocation.forms() or {"mine": model} does')
     tasks = []
@@ -115,12 +114,11 @@ def compare(
         tasks += [(rho, name, model.with_parameters(rho=rho)) for rho in values]
     settings: dict[str, list[Setting]] = {name: [] for name in models}
     for done, (rho, name, model) in enumerate(sorted(tasks, key=lambda task: task[0])):
-        left = deadline - time.monotonic()
-        if left <= 0 and rho > 0:
+        if budget.spent and rho > 0:
             notes.append(f"The time limit ended the sweep at ρ = {rho:g}.")
             break
         try:
-            settings[name].append(measure(model, seed=seed, time_limit=max(left, 1.0)))
+            settings[name].append(measure(model, seed=seed, time_limit=max(budget.left, 1.0)))
         except (CertificationError, UnstableSystemError) as error:
             if rho == models[name].parameters.get("rho", 0):
                 raise

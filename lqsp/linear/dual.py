@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from lmi.validation import Matrix, as_matrix, as_vector
+from lmi.validation import Matrix, as_matrix, as_vector, to_dense
 from lqsp._resources import require_memory
 from lqsp.errors import AssumptionError, InputError
 from lqsp.linear.edge_states import edge_states, has_cycles
@@ -161,3 +161,8 @@ class DistributedDual(_DualModel):
         rows = owners[entries.col] * self.qp.constraints + entries.row
         shape = (self.qp.variables * self.qp.constraints, matrix.shape[1])
         return sp.csr_array((entries.data, (rows, entries.col)), shape=shape)
+
+
+def has_one_shared_constraint(model: DistributedDual) -> bool:
+    """Whether there is one constraint and every agent is in it, so that each price is damped by its own cost."""
+    return model.qp.constraints == 1 and bool(np.all(to_dense(model.qp.S)))

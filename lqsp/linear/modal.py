@@ -19,7 +19,7 @@ import scipy.sparse as sp
 
 from lmi.validation import Array, to_dense
 from lqsp._resources import blas_threads_for
-from lqsp.linear.dual import DistributedDual
+from lqsp.linear.dual import DistributedDual, has_one_shared_constraint
 
 _LEAST_AGENTS = 150
 _MOST_STEPS = 90
@@ -35,10 +35,9 @@ class ModalCovariance:
         """Whether the method applies, and the model is large enough for it to pay."""
         return (
             isinstance(model, DistributedDual)
-            and model.qp.constraints == 1
             and model.qp.variables >= _LEAST_AGENTS
             and np.ndim(model.tau_mu) == 0
-            and bool(np.all(to_dense(model.qp.S)))
+            and has_one_shared_constraint(model)
         )
 
     def __init__(self, model: DistributedDual) -> None:
@@ -124,7 +123,7 @@ def _operator(D: Any, Z: Any, gaps: Any, pairing: Any) -> Callable[[Any], Any]:
 
 
 def _upper_product(left: Any, right: Any) -> Any:
-    """The product above its diagonal, which is all there is to a skew one, in under two thirds of the time."""
+    """The product above its diagonal, which is all there is to a skew one, in three fifths of the operations."""
     product, height = np.zeros_like(left), -(-len(left) // 5)
     for first in range(0, len(left), height):
         strip = product[first : first + height, first:]

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import scipy.sparse as sp
 
 from lmi.validation import Array, as_array, as_positive, as_positive_vector, suggestion
 from lqsp._display import Summarised
@@ -93,13 +94,13 @@ class LinearModel(Summarised, ABC):
 
 def _time_constant(value: Any, name: str, size: int) -> float | Array:
     """A float where all entries are equal, else the diagonal."""
-    if isinstance(value, list | tuple):
+    if not sp.issparse(value):
         value = as_array(value, f"the time constant {name}")
-    if getattr(value, "shape", None) == (size, size) and size > 1:
+    if value.shape == (size, size) and size > 1:
         if abs(value).sum() > abs(value.diagonal()).sum() * (1 + 1e-12):
             raise InputError(f"the time constant {name} must be a scalar or diagonal")
         value = value.diagonal()
-    vector = as_positive_vector(value, f"the time constant {name}", 1 if np.isscalar(value) else size)
+    vector = as_positive_vector(value, f"the time constant {name}", size if value.ndim else 1)
     return float(vector[0]) if vector.size and np.ptp(vector) == 0 else vector
 
 

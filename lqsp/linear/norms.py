@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from lmi.validation import as_choice, as_count, as_positive
+from lmi.validation import as_choice, as_positive, as_seed
 from lqsp._display import Summarised
 from lqsp._resources import Progress, blas_threads_for
 from lqsp.errors import AssumptionError
@@ -92,7 +92,7 @@ def h2(
         squared, error = estimate_squared_norm(
             system,
             as_positive(tolerance, "tolerance"),
-            as_count(seed, "seed", least=0),
+            as_seed(seed),
             as_positive(time_limit, "time_limit"),
             progress,
         )

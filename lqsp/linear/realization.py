@@ -51,6 +51,22 @@ def state_space(A: Any, B: Any, C: Any, D: Any = None, dt: float = 0.0) -> Any:
     return control.ss(*map(to_dense, (A, B, C, D)), dt=as_positive(dt, "dt", zero=True))
 
 
+def as_state_space(system: Any) -> Any:
+    """A model, a transfer function or a ``control.StateSpace``, as the last."""
+    import control
+
+    if isinstance(system, LinearModel):
+        return system.state_space()
+    if isinstance(system, control.TransferFunction):
+        return control.ss(system)
+    if not isinstance(system, control.StateSpace):
+        raise InputError(
+            "expected an lqsp model, such as SaddlePoint(qp) or allocation.dual(), or a control.StateSpace, "
+            f"not {type(system).__name__}"
+        )
+    return system
+
+
 def realize(system: Any, *, own_coordinates: bool = False) -> Realization:
     """The matrices of ``system``. A model is given well-conditioned coordinates unless ``own_coordinates``."""
     if isinstance(system, Realization):
@@ -60,15 +76,7 @@ def realize(system: Any, *, own_coordinates: bool = False) -> Realization:
         structure = system.structure(minimal=True)
         A, B, C = structure.matrices() if own_coordinates else structure.conditioned_matrices()
         return Realization(A, B, C, np.zeros((len(C), B.shape[1])))
-    import control
-
-    if isinstance(system, control.TransferFunction):
-        system = control.ss(system)
-    if not isinstance(system, control.StateSpace):
-        raise InputError(
-            "expected an lqsp model, such as SaddlePoint(qp) or allocation.dual(), or a control.StateSpace, "
-            f"not {type(system).__name__}"
-        )
+    system = as_state_space(system)
     size = system.nstates
     require_memory(8.0 * _WORKING_MATRICES * size**2, f"a system with {size:,} states", "reduce its order first")
     A, B, C, D = (as_array(getattr(system, name), name) for name in "ABCD")

@@ -7,9 +7,8 @@ import numpy as np
 
 from lmi.validation import as_positive
 from lqsp.errors import InputError
-from lqsp.linear.model import LinearModel
 from lqsp.linear.modes import split_modes
-from lqsp.linear.realization import Realization, realize
+from lqsp.linear.realization import Realization, as_state_space, realize
 from lqsp.linear.simulation import growth_rate
 
 
@@ -20,8 +19,7 @@ def euler(system: Any, step: float) -> control.StateSpace:
     `h2` norm therefore tends to the continuous one as ``step`` shrinks.
     """
     step = as_positive(step, "step")
-    plant = system.state_space() if isinstance(system, LinearModel) else system
-    plant = control.ss(plant) if isinstance(plant, control.TransferFunction) else plant
+    plant = as_state_space(system)
     matrices = _continuous(plant)
     A, B = np.eye(len(matrices.A)) + step * matrices.A, np.sqrt(step) * matrices.B
     names = {"states": plant.state_labels, "inputs": plant.input_labels, "outputs": plant.output_labels}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import stdtrit
 
-from lmi.validation import Array, as_count, as_positive
+from lmi.validation import Array, as_count, as_positive, as_seed
 from lqsp._display import Summarised
 from lqsp._parallel import map_in_order
 from lqsp._resources import Progress, blas_threads_for, require_memory
@@ -76,7 +76,7 @@ def simulate_noise(
             settled = _doubled(settled)
         sample = partial(_sample_paths, stable, transition[0], _root(transition[1]), _root(settled[1]), steps)
         counts = np.diff([*range(0, paths, _PATHS_PER_TASK), paths])
-        seeds = np.random.SeedSequence(as_count(seed, "seed", least=0)).spawn(len(counts))
+        seeds = np.random.SeedSequence(as_seed(seed)).spawn(len(counts))
         power = np.hstack(map_in_order(sample, list(zip(counts, seeds, strict=True)), executor, progress))
     means = power.mean(axis=0)
     mean = float(means.mean())
@@ -147,5 +147,5 @@ def growth_rate(step_matrix: Array, seed: int = 0) -> float:
             power, log_scale = power / size, 2 * log_scale + np.log(size)
             # Modes that have died out would turn into denormal numbers, which are slow.
             power[np.abs(power) < 1e-100] = 0
-    halfway = power @ np.random.default_rng(as_count(seed, "seed", least=0)).standard_normal(len(power))
+    halfway = power @ np.random.default_rng(as_seed(seed)).standard_normal(len(power))
     return float(log_scale + np.log(np.linalg.norm(power @ halfway) / np.linalg.norm(halfway))) / steps

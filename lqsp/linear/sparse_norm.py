@@ -1,6 +1,5 @@
 """The squared H2 norm of a large model: the trace over its inputs, sampled with random probes."""
 
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +8,10 @@ import scipy.sparse as sp
 from scipy.special import stdtrit
 
 from lmi.validation import Array, Matrix, to_dense
-from lqsp._resources import Progress, require_memory
+from lqsp._resources import Budget, Progress, require_memory
 from lqsp.errors import AssumptionError, CertificationError
 from lqsp.linear.adi import ImpulseEnergy
-from lqsp.linear.dual import DistributedDual
+from lqsp.linear.dual import DistributedDual, has_one_shared_constraint
 from lqsp.linear.model import LinearModel
 from lqsp.linear.saddle_point import SaddlePoint
 from lqsp.linear.structure import Structure, symmetric_root
@@ -30,7 +29,7 @@ def suits_sparse_method(model: LinearModel) -> bool:
         few_flat = model.qp.diagonal is not None and np.sum(model.qp.diagonal == 0) <= MOST_FLAT_VARIABLES
         return model.qp.strictly_convex or bool(few_flat and model.output is None)
     if isinstance(model, DistributedDual):
-        return model.rho > 0 or (model.qp.constraints == 1 and bool(np.all(to_dense(model.qp.S))))
+        return model.rho > 0 or has_one_shared_constraint(model)
     return True
 
 
@@ -47,8 +46,8 @@ def estimate_squared_norm(
     structure = model.structure()
     structure = replace(structure, G=_fewest_columns(structure.G), W=_fewest_columns(structure.W))
     require_memory(8.0 * 10 * _BATCH * len(structure.tau), "the sparse method", "use a closed form")
-    deadline = time.monotonic() + time_limit
-    energy = ImpulseEnergy(structure, deadline)
+    budget = Budget(time_limit)
+    energy = ImpulseEnergy(structure, budget)
     inputs = structure.G.shape[1] + structure.W.shape[1]
     rng = np.random.default_rng(seed)
 
@@ -89,7 +88,7 @@ def estimate_squared_norm(
             samples, widths = np.empty(0), np.empty(0)
         elif needed > inputs:
             return total(sp.eye_array(inputs, format="csc"))
-        if time.monotonic() > deadline:
+        if budget.spent:
             raise CertificationError(
                 f"in {time_limit:g} s the sparse method reached only {value:.6g} ± {error:.2g}; raise time_limit "
                 "or tolerance"

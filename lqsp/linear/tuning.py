@@ -1,6 +1,5 @@
 """Choose gains and time constants that meet a specification."""
 
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +8,9 @@ import numpy as np
 from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.stats import qmc
 
-from lmi.validation import Array, as_choice, as_count, as_positive, as_vector
+from lmi.validation import Array, as_choice, as_count, as_positive, as_seed, as_vector
 from lqsp._display import Summarised
-from lqsp._resources import Progress, blas_threads_for
+from lqsp._resources import Budget, Progress, blas_threads_for
 from lqsp.errors import CertificationError, InputError, SpecificationError, UnstableSystemError
 from lqsp.linear.gramian_solver import squared_norm
 from lqsp.linear.model import LinearModel, require_model
@@ -188,19 +187,19 @@ class _Search:
         self.least, self.fastest = np.inf, 0.0
 
     def run(self, evaluations: int, time_limit: float, seed: int, progress: Progress | None) -> None:
-        deadline, size, count = time.monotonic() + time_limit, len(self.ranges), 0
+        budget, size, count = Budget(time_limit), len(self.ranges), 0
 
         def merit(point: Array) -> float:
             nonlocal count
             count += 1
-            if count > evaluations or (time.monotonic() > deadline and count > 1):
+            if count > evaluations or (budget.spent and count > 1):
                 raise _BudgetSpent
             if progress:
                 progress(count / evaluations)
             return self._merit(point)
 
         try:
-            sample = qmc.Halton(size, rng=as_count(seed, "seed", least=0)).random(min(evaluations // 5, 24 * size))
+            sample = qmc.Halton(size, rng=as_seed(seed)).random(min(evaluations // 5, 24 * size))
             starts = sorted([np.zeros(size), *sample], key=merit)
             for start in starts[:4]:
                 # A restart with a smaller simplex gets past the kinks where the slowest pole changes.

@@ -145,6 +145,12 @@ class GradientProblem(OnlineProblem):
         return per_agent(self._gradient(k, x.copy()), self.shape, f"the gradient at step {k}")
 
 
+def require_problem(problem: Any) -> None:
+    """Refuse anything but an `OnlineProblem`."""
+    if not isinstance(problem, OnlineProblem):
+        raise InputError(f"problem must be a QuadraticProblem or a GradientProblem, not {type(problem).__name__}")
+
+
 def per_agent(value: Any, shape: tuple[int, int], name: str) -> Array:
     """``value`` as a row per agent, where one row or number stands for all. NaN is left for the loop to name."""
     try:

@@ -9,12 +9,11 @@ import numpy as np
 from lmi.validation import Array, as_positive
 from lqsp._display import Summarised
 from lqsp._resources import Progress, require_memory
-from lqsp.errors import InputError
 from lqsp.online.designs import Baseline, Design, within
 from lqsp.online.divergence import DivergenceError
 from lqsp.online.driver import CheckpointStore, Driver, step_count
 from lqsp.online.mixing import Links
-from lqsp.online.problems import OnlineProblem, QuadraticProblem
+from lqsp.online.problems import OnlineProblem, QuadraticProblem, require_problem
 from lqsp.online.tracker import Tracker
 
 
@@ -96,8 +95,7 @@ def run(
     DivergenceError
         As soon as the loop blows up. Its ``result`` holds the history so far.
     """
-    if not isinstance(problem, OnlineProblem):
-        raise InputError(f"problem must be a QuadraticProblem or a GradientProblem, not {type(problem).__name__}")
+    require_problem(problem)
     steps, (agents, dimension) = step_count(steps, problem.horizon), problem.shape
     size = 8.0 * steps * (3 + record * agents * dimension)
     require_memory(size, f"recording {steps:,} steps", "pass record=False, or step a Tracker")

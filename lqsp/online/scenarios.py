@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from lmi import InternalModel
-from lmi.validation import Array, as_choice, as_count
+from lmi.validation import Array, as_choice, as_seed
 from lqsp._display import Summarised
 from lqsp._resources import Budget, Progress
 from lqsp.online.baselines import baseline
@@ -34,7 +34,7 @@ def scenario(name: str, *, seed: int = 0, varied: bool = False) -> Scenario:
 
     With ``varied``, each agent and coordinate of a quadratic scenario has its own amplitude and phase.
     """
-    name, rng = as_choice(name, "scenario", SCENARIOS), np.random.default_rng(as_count(seed, "seed", least=0))
+    name, rng = as_choice(name, "scenario", SCENARIOS), np.random.default_rng(as_seed(seed))
     shape = (_AGENTS, _DIMENSION)
     if name == "nonquadratic":
         A, b, c = _hessians(rng, 10), rng.standard_normal(shape), rng.standard_normal(_DIMENSION)

@@ -9,7 +9,7 @@ from lqsp._resources import Progress
 from lqsp.errors import CertificationError, InputError
 from lqsp.online.designs import Design
 from lqsp.online.loop_gains import DenseLoop, robust_gains, tuned_gains
-from lqsp.online.problems import OnlineProblem, QuadraticProblem
+from lqsp.online.problems import OnlineProblem, QuadraticProblem, require_problem
 from lqsp.online.triplets import Triplet, as_triplet
 
 METHODS = ("auto", "lmi", "closed-form", "accelerated", "tuned")
@@ -42,8 +42,7 @@ def design(
     solver
         The solver of "lmi".
     """
-    if not isinstance(problem, OnlineProblem):
-        raise InputError(f"problem must be a QuadraticProblem or a GradientProblem, not {type(problem).__name__}")
+    require_problem(problem)
     method, triplet = as_choice(method, "method", METHODS), as_triplet(triplet)
     bounds = (problem.curvature if curvature is None else curvature, problem.spectral_range)
     if method == "tuned":

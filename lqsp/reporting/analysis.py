@@ -14,10 +14,9 @@ from lqsp.linear.comparison import Comparison, Setting, compare, measure
 from lqsp.linear.model import LinearModel
 from lqsp.reporting.deployment import MARGINS, deployment_blocks
 from lqsp.reporting.document import Block, Figure, Formula, Heading, Report, Table
-from lqsp.reporting.plots import graph_chart, noise_chart, speed_chart
+from lqsp.reporting.plots import DRAWN_AGENTS, graph_chart, noise_chart, speed_chart
 
 _DISTRIBUTED = ("distributed", "distributed-dual")
-_DRAWN_AGENTS = 450
 
 
 def analysis_report(
@@ -80,13 +79,12 @@ def recommendation(comparison: Comparison) -> str:
 
 def _advice(comparison: Comparison, setting: Setting) -> str:
     plain, squared = comparison.settings[setting.model.name][0], setting.norm.squared
-    form = f"the {setting.model.name} form"
+    choice = f"the {setting.model.name} form with ρ = {setting.rho:.3g}"
+    advice = f"{choice}: its output variance under unit noise is {_rounded(squared)}"
     if setting.rho == 0 or plain.rho or not squared:
-        return f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {_rounded(squared)}"
-    return (
-        f"{form} with ρ = {setting.rho:.3g}: its output variance under unit noise is {_rounded(squared)}, which is "
-        f"{_rounded(plain.norm.squared / squared, 3)} times less than the {_rounded(plain.norm.squared)} at ρ = 0"
-    )
+        return advice
+    before = plain.norm.squared
+    return f"{advice}, which is {_rounded(before / squared, 3)} times less than the {_rounded(before)} at ρ = 0"
 
 
 def _rounded(value: float, digits: int = 4) -> str:
@@ -144,7 +142,7 @@ def _closed_forms(
     yield Table(
         "Squared H2 norms. A dash means that no closed form, or no second method, covers the case.", columns, rows
     )
-    if allocation is None or allocation.agents > _DRAWN_AGENTS:
+    if allocation is None or allocation.agents > DRAWN_AGENTS:
         return
     q = float(np.median(allocation.q))
     uniform, series = ResourceAllocation(np.full(allocation.agents, q), graph=allocation.graph), []
@@ -176,7 +174,7 @@ def _network(allocation: ResourceAllocation, assessment: Assessment) -> Iterator
     graph, optimum = allocation.graph, allocation.optimum()
     added = [link.model.graph.edges[-1].tolist() for link in assessment.answers.get("links", ())]
     size = f"{graph.size:,} agents and {len(graph.edges):,} links."
-    if graph.size <= _DRAWN_AGENTS and len(graph.edges) <= 20 * _DRAWN_AGENTS:
+    if graph.size <= DRAWN_AGENTS and len(graph.edges) <= 20 * DRAWN_AGENTS:
         chart = replace(graph_chart(graph, added), labels=[str(node).removeprefix("bus ") for node in graph.nodes])
         yield Figure(size + " The dashed links are those suggested below." * bool(added), [chart])
     rows = list(zip(map(str, graph.nodes), allocation.q, allocation.c, allocation.d, optimum.x, strict=True))

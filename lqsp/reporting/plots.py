@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmi import Controller
-from lqsp.charts import FLOW_TIME, NOISE, Chart, GraphChart, Series
+from lqsp.charts import FLOW_TIME, NOISE, TRACKING_ERROR, Chart, GraphChart, Series
 from lqsp.consensus.results import ConsensusResult
 from lqsp.errors import InputError
 from lqsp.flows.flow import FlowResult
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CURVES = 40
+DRAWN_AGENTS = 450
 
 
 def plot(result: Any, ax: "Axes | None" = None) -> "Axes":
@@ -80,7 +81,7 @@ def root_locus_chart(controller: Controller) -> Chart:
 def tracking_chart(results: Mapping[str, TrackingResult]) -> Chart:
     """ε_k of each named run."""
     series = [Series(name, np.arange(run.steps), run.errors) for name, run in results.items()]
-    return Chart("Tracking error", "step k", "ε = ‖total gradient at the mean‖²", series, log_y=True)
+    return Chart("Tracking error", "step k", TRACKING_ERROR, series, log_y=True)
 
 
 def trajectory_chart(result: FlowResult) -> Chart:

@@ -12,7 +12,7 @@ from lqsp.online.problems import OnlineProblem, QuadraticProblem
 from lqsp.online.robustness import gradient_error_gain
 from lqsp.online.scenarios import Contest
 from lqsp.reporting.document import Block, Figure, Formula, Heading, Report, Table
-from lqsp.reporting.plots import graph_chart, largest_columns, root_locus_chart, tracking_chart
+from lqsp.reporting.plots import DRAWN_AGENTS, graph_chart, largest_columns, root_locus_chart, tracking_chart
 
 _SHOWN_STEPS = 96
 _WINDOWS = 120
@@ -98,7 +98,7 @@ def dispatch_report(
             list(zip(map(str, graph.nodes), slopes, -study.problem.b.mean(axis=(0, 2)), strict=True)),
         ),
     ]
-    if graph.size <= 450:
+    if graph.size <= DRAWN_AGENTS:
         blocks.append(Figure("Who talks to whom, with Metropolis weights.", [graph_chart(graph)]))
     return Report(f"Online dispatch: {title}", dispatch_answer(study), blocks)
 

@@ -22,8 +22,10 @@ CLAIMS: list[Claim] = []
 
 _RING = nx.cycle_graph(4)
 _HESSIAN = (136, 439, 355, 298, 302, 350, 327, 398, 353, 294)
-_LATER_NEIGHBOURS = ((1, 4, 7), (2, 5, 8), (3, 9), (4, 6), (5, 8), (6, 9), (7,), (8,), (9,))
-_RANDOM_LINKS = [(i, j) for i, later in enumerate(_LATER_NEIGHBOURS) for j in later]
+_RANDOM_LINKS = [
+    (0, 1), (0, 4), (0, 7), (1, 2), (1, 5), (1, 8), (2, 3), (2, 9), (3, 4),
+    (3, 6), (4, 5), (4, 8), (5, 6), (5, 9), (6, 7), (7, 8), (8, 9),
+]  # fmt: skip
 
 
 def _scalar_problem(curvatures: Any, graph: Any) -> consensus.ConsensusProblem:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lmi import InternalModel, best_rate, synthesize
-from lqsp.charts import Chart, Figure, Series
+from lqsp.charts import TRACKING_ERROR, Chart, Figure, Series
 from lqsp.linear.structure import symmetric_root
 from lqsp.online.agreement import agree_on_model
 from lqsp.online.baselines import baseline
@@ -21,7 +21,6 @@ from lqsp.verification.claims import Claim, Evidence, claim, worst
 CLAIMS: list[Claim] = []
 
 _STEPS = 3000
-_ERROR = "ε = ‖total gradient at the mean‖²"
 
 
 @cache
@@ -46,7 +45,7 @@ def _contest_chart(title: str, cases: dict[str, tuple[str, str]]) -> Chart:
     for colour, (label, case) in enumerate(cases.items()):
         series.append(_envelope(f"{label}, control-based", _control_based(*case), "line", colour))
         series.append(_envelope(f"{label}, unstructured", _unstructured(*case), "dashed", colour))
-    return Chart(title, "step k", _ERROR, series, log_y=True)
+    return Chart(title, "step k", TRACKING_ERROR, series, log_y=True)
 
 
 @claim(
@@ -186,7 +185,7 @@ def _nonquadratic() -> Evidence:
     ]
     figure = Figure(
         "Paper B, Figure 6: a non-quadratic cost, with L harmonics in the model.",
-        [Chart("EXTRA", "step k", _ERROR, series, log_y=True)],
+        [Chart("EXTRA", "step k", TRACKING_ERROR, series, log_y=True)],
     )
     errors = np.array([result.asymptotic_error for result in runs.values()])
     return Evidence(1, float(np.max(errors[1:] / errors[:-1])), relation="<", figures=[figure])
