@@ -63,6 +63,16 @@ class Dynamics:
             start=np.concatenate([np.zeros(self.alpha.stop), problem.graph.weights]),
         )
 
+    def disturbed_flow(self, disturbance: Any, ports: Sequence[str]) -> Flow:
+        """`flow`, with ``disturbance`` entering at ``ports``."""
+        names = [as_choice(port, "port", PORTS) for port in ([ports] if isinstance(ports, str) else ports)]
+
+        def field(state: Array, signal: Array) -> Array:
+            return self.field(state, dict(zip(names, signal.reshape(len(names), -1), strict=True)))
+
+        additive = not self.gain.any() and "constraint" not in names
+        return disturbed(self.flow(), disturbance, len(names) * self.problem.cost.size, field, additive=additive)
+
     def field(self, state: Array, inputs: dict[str, Array] | None = None) -> Array:
         """The right-hand side, with disturbance ``inputs`` by port."""
         inputs, point, weights = inputs or {}, state[self.local], state[self.weights, None]
@@ -121,11 +131,4 @@ def consensus_flow(
 
     The parameters are those of `solve`.
     """
-    dynamics = Dynamics(problem, gain, cap)
-    names = [as_choice(port, "port", PORTS) for port in ([ports] if isinstance(ports, str) else ports)]
-
-    def field(state: Array, signal: Array) -> Array:
-        return dynamics.field(state, dict(zip(names, signal.reshape(len(names), -1), strict=True)))
-
-    additive = not dynamics.gain.any() and "constraint" not in names
-    return disturbed(dynamics.flow(), disturbance, len(names) * problem.cost.size, field, additive=additive)
+    return Dynamics(problem, gain, cap).disturbed_flow(disturbance, ports)

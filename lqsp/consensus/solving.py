@@ -57,10 +57,8 @@ def solve(
     options
         Others of `lqsp.flows.integrate`.
     """
-    dynamics, flow = (
-        Dynamics(problem, gain, cap),
-        consensus_flow(problem, gain, cap=cap, disturbance=disturbance, ports=ports),
-    )
+    dynamics = Dynamics(problem, gain, cap)
+    flow = dynamics.disturbed_flow(disturbance, ports)
     mode, timed = as_choice(mode, "mode", ("auto", *MODES)), duration is not None or options.get("times") is not None
     max_steps, budget = as_count(max_steps, "max_steps"), Budget(time_limit)
     state, frozen = _first_state(dynamics, flow, start), consensus_flow(problem, 0)

@@ -75,11 +75,12 @@ def measure(model: LinearModel, **options: Any) -> Setting:
     from lqsp.linear.gramian_solver import squared_norm
 
     require_model(model)
+    if model.states > DENSE_STATES:
+        norm = h2(model, **options)
+        return Setting(model, norm, norm.squared if norm.method == "closed-form" else None, np.nan)
     formula = None
     with suppress(AssumptionError):
         formula = closed_form(model, DENSE_STATES).squared
-    if model.states > DENSE_STATES:
-        return Setting(model, h2(model, **options), formula, np.nan)
     modes = split_modes(model)
     with blas_threads_for(model.states):
         squared, error = squared_norm(modes)
